@@ -2,7 +2,7 @@ FROM node:24-bookworm-slim AS build
 WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --ignore-scripts --no-audit --no-fund
-COPY tsconfig.json ./
+COPY tsconfig.json tsconfig.browser.json ./
 COPY scripts/build.js scripts/build-library.js ./scripts/
 COPY src ./src
 COPY packages ./packages

@@ -8,20 +8,17 @@ import { noImportCircle } from './scripts/no-import-circle.js';
 // A folder of src/ imports only from the rows below its own.
 const layers = [
   ['cli'],
-  ['demo', 'transfer', 'diagnosis'],
-  ['server', 'standalone'],
-  ['auth', 'cross-account-protection', 'me', 'gateway', 'admin', 'web', 'console', 'health', 'openapi'],
-  ['access', 'maintenance', 'pages'],
-  ['workspace', 'webhooks'],
-  ['lifecycle'],
+  ['server'],
+  ['auth', 'cross-account-protection', 'gateway', 'admin', 'account-pages'],
+  ['http', 'workspace', 'webhooks'],
   ['sessions'],
-  ['users', 'tokens'],
-  ['revocations', 'audit', 'google', 'outbox'],
-  ['jobs'],
-  ['database'],
-  ['common'],
-  ['config'],
+  ['users'],
+  ['providers', 'events'],
+  ['platform'],
 ];
+
+// These create the app from `AppModule`, so only commands may import them.
+const entryFiles = '^(\\.\\./)+(app\\.module|serve|start-server)\\.js$';
 
 const testCode = ['test/**/*.ts', '**/*.spec.ts', '**/*.fixture.ts'];
 
@@ -35,12 +32,8 @@ const anyOf = (folders) => `^(\\.\\./)+(${folders.join('|')})/`;
 const layering = layers.slice(1).flatMap((row, index) =>
   row.map((folder) => {
     const notBelow = layers.slice(0, index + 2).flatMap((names) => names.filter((name) => name !== folder));
-    const apart = folder === 'demo' ? [] : ['emulator'];
-    return forbid(
-      `src/${folder}`,
-      anyOf([...notBelow, ...apart, 'browser']),
-      'Import only from a lower layer.',
-    );
+    const forbidden = `${anyOf([...notBelow, 'emulator'])}|${entryFiles}`;
+    return forbid(`src/${folder}`, forbidden, 'Import only from a lower layer.');
   }),
 );
 
@@ -52,7 +45,7 @@ export default defineConfig(
     language: 'css/css',
     plugins: { css },
     extends: ['css/recommended'],
-    // The variables are in look.css. Where a browser lacks a newer property, the page only looks plainer.
+    // The variables are in theme.css. Where a browser lacks a newer property, the page only looks plainer.
     rules: {
       'css/no-invalid-properties': ['error', { allowUnknownVariables: true }],
       'css/use-baseline': 'off',
@@ -81,6 +74,10 @@ export default defineConfig(
     },
   },
   {
+    files: ['src/**/browser/*.ts'],
+    languageOptions: { parserOptions: { projectService: false, project: 'tsconfig.browser.json' } },
+  },
+  {
     files: testCode,
     extends: [tseslint.configs.recommended],
     languageOptions: { globals: globals.jest },
@@ -94,7 +91,7 @@ export default defineConfig(
   layering,
   {
     files: ['src/**/*.ts'],
-    ignores: [...testCode, 'src/database/**', 'src/**/*.sql.ts'],
+    ignores: [...testCode, 'src/platform/database/**', 'src/**/*.sql.ts'],
     rules: {
       'no-restricted-syntax': [
         'error',
@@ -112,7 +109,7 @@ export default defineConfig(
   },
   forbid(
     'src/emulator',
-    anyOf(layers.flat().filter((name) => name !== 'common')),
+    `${anyOf(layers.flat())}(?!common/)|${entryFiles}`,
     'The emulator shares no logic with the service that it is used to test.',
   ),
   forbid('packages/verifier/src', '^(?!\\./|jose$)', 'The verifier depends on jose alone.'),

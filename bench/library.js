@@ -1,7 +1,7 @@
 // The verifier library against plain jose, in this process, on 200,000 real tokens in random order.
 import { importJWK, jwtVerify } from 'jose';
 import { createVerifier } from '../dist/verifier/index.js';
-import { CROWD, startCrowd } from './lib/crowd.js';
+import { CROWD, startCrowd } from './lib/many-credentials.js';
 import { median } from './lib/load.js';
 import { atLeast, percent, printTable, times, whole } from './lib/report.js';
 import { ISSUER, range, SERVICE } from './lib/rig.js';

@@ -5,7 +5,7 @@ import { parseArgs } from 'node:util';
 import { printTable } from './lib/report.js';
 import { ENGINES, Rig } from './lib/rig.js';
 import { consolePages } from './console.js';
-import { crowd } from './crowd.js';
+import { crowd } from './many-credentials.js';
 import { everyone } from './everyone.js';
 import { library } from './library.js';
 import { memory } from './memory.js';
@@ -14,7 +14,7 @@ import { paired } from './paired.js';
 import { propagation } from './propagation.js';
 import { scale } from './scale.js';
 import { throughput } from './throughput.js';
-import { waves } from './waves.js';
+import { waves } from './bursts.js';
 import { webhooks } from './webhooks.js';
 import { workspace } from './workspace.js';
 

@@ -4,8 +4,7 @@ import { buildLibrary, tsc } from './build-library.js';
 
 rmSync('dist', { recursive: true, force: true });
 for (const name of ['verifier', 'client']) buildLibrary(`packages/${name}`, `dist/${name}`);
-tsc('-p', 'src/browser');
+tsc('-p', 'tsconfig.browser.json');
 tsc();
-cpSync('src/browser', 'dist/browser', { recursive: true, filter: (path) => !/\.(ts|json)$/.test(path) });
-cpSync('src/pages/texts', 'dist/pages/texts', { recursive: true });
+cpSync('src', 'dist', { recursive: true, filter: (path) => !path.endsWith('.ts') });
 chmodSync('dist/cli/bin.js', 0o755);

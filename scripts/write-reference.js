@@ -2,8 +2,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { format, resolveConfig } from 'prettier';
-import { ERRORS } from '../dist/common/errors.js';
-import { SETTINGS } from '../dist/config/settings.schema.js';
+import { ERRORS } from '../dist/platform/common/errors.js';
+import { SETTINGS } from '../dist/platform/config/settings.schema.js';
 
 const tables = {
   'settings.md': [

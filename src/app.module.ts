@@ -1,16 +1,16 @@
 import { type DynamicModule, Module } from '@nestjs/common';
-import { MeModule } from './me/me.module.js';
+import { MeModule } from './auth/me/me.module.js';
 import { AdminModule } from './admin/admin.module.js';
 import { AuthModule } from './auth/auth.module.js';
-import { CommonModule, type Runtime } from './common/common.module.js';
-import { ConsoleModule } from './console/console.module.js';
+import { CommonModule, type Runtime } from './platform/common/common.module.js';
+import { ConsoleModule } from './admin/console/console.module.js';
 import { CrossAccountProtectionModule } from './cross-account-protection/cross-account-protection.module.js';
-import { DatabaseModule } from './database/database.module.js';
+import { DatabaseModule } from './platform/database/database.module.js';
 import { GatewayModule } from './gateway/gateway.module.js';
-import { HealthModule } from './health/health.module.js';
-import { MaintenanceModule } from './maintenance/maintenance.module.js';
-import { OpenApiModule } from './openapi/openapi.module.js';
-import { WebModule } from './web/web.module.js';
+import { HealthModule } from './server/health/health.module.js';
+import { MaintenanceModule } from './server/maintenance/maintenance.module.js';
+import { OpenApiModule } from './http/openapi/openapi.module.js';
+import { WebModule } from './account-pages/account-pages.module.js';
 
 @Module({
   imports: [

@@ -1,3 +1,3 @@
-import { serve } from './server/serve.js';
+import { serve } from './serve.js';
 
 await serve();

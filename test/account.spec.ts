@@ -1,5 +1,5 @@
-import { AuditService } from '../src/audit/audit.service.js';
-import { Sweeper } from '../src/maintenance/sweeper.js';
+import { AuditService } from '../src/events/audit/audit.service.js';
+import { Sweeper } from '../src/server/maintenance/sweeper.service.js';
 import { outcome } from './support/client.js';
 import { clock } from './support/clock.js';
 import { dumpDatabase } from './support/dump.js';

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
-import { Origins } from '../src/access/origins.js';
-import { ERRORS } from '../src/common/errors.js';
-import { loadSettings, SettingsError } from '../src/config/load-settings.js';
-import { SETTINGS } from '../src/config/settings.schema.js';
-import { RouteCatalog } from '../src/openapi/route-catalog.js';
+import { Origins } from '../src/http/access/origins.service.js';
+import { ERRORS } from '../src/platform/common/errors.js';
+import { loadSettings, SettingsError } from '../src/platform/config/load-settings.js';
+import { SETTINGS } from '../src/platform/config/settings.schema.js';
+import { RouteCatalog } from '../src/http/openapi/route-catalog.service.js';
 import { newSub, outcome, serviceAuth } from './support/client.js';
 import { clock } from './support/clock.js';
 import { FUZZ_TIMEOUT, runs } from './support/fuzz.js';

@@ -1,4 +1,4 @@
-import { RouteCatalog } from '../src/openapi/route-catalog.js';
+import { RouteCatalog } from '../src/http/openapi/route-catalog.service.js';
 import { eventually } from './support/client.js';
 import { ENGINES } from './support/settings.js';
 import { ADMIN_ROLE, signInStaff, useStaffedWorld } from './support/staff.js';

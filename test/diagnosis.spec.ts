@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { StreamApi } from '../src/google/stream-api.js';
-import { loadSettings } from '../src/config/load-settings.js';
+import { StreamApi } from '../src/providers/google/stream-api.js';
+import { loadSettings } from '../src/platform/config/load-settings.js';
 import { headerOf } from './support/client.js';
 import { runCommand } from './support/processes.js';
 import { ENGINES, scratch } from './support/settings.js';

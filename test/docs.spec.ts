@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { SETTINGS } from '../src/config/settings.schema.js';
+import { SETTINGS } from '../src/platform/config/settings.schema.js';
 import { serviceAuth } from './support/client.js';
 import { useStaffedWorld } from './support/staff.js';
 

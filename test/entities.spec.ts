@@ -1,5 +1,5 @@
 import { DataSource } from 'typeorm';
-import { MIGRATIONS_TABLE, TABLES } from '../src/database/schema.js';
+import { MIGRATIONS_TABLE, TABLES } from '../src/platform/database/schema.js';
 import { ENGINES } from './support/settings.js';
 import { useWorld } from './support/world.js';
 

@@ -1,7 +1,7 @@
 import { createPrivateKey } from 'node:crypto';
-import { AccessGuard } from '../src/access/access.guard.js';
-import { RouteCatalog } from '../src/openapi/route-catalog.js';
-import { Keyring } from '../src/tokens/keyring.js';
+import { AccessGuard } from '../src/http/access/access.guard.js';
+import { RouteCatalog } from '../src/http/openapi/route-catalog.service.js';
+import { Keyring } from '../src/sessions/tokens/keyring.service.js';
 import { basic, outcome, serviceAuth } from './support/client.js';
 import { dumpDatabase } from './support/dump.js';
 import { ADMIN_TOKEN, AUTH_SECRET, ENGINES, SERVICE } from './support/settings.js';

@@ -1,6 +1,6 @@
-import { MAX_ANNOUNCED } from '../src/lifecycle/everyone.service.js';
-import { Sweeper } from '../src/maintenance/sweeper.js';
-import { LogFollower } from '../src/revocations/log-follower.js';
+import { MAX_ANNOUNCED } from '../src/sessions/lifecycle/everyone.service.js';
+import { Sweeper } from '../src/server/maintenance/sweeper.service.js';
+import { LogFollower } from '../src/sessions/revocations/log-follower.service.js';
 import { eventually, headerOf, outcome } from './support/client.js';
 import { clock } from './support/clock.js';
 import { runCommand } from './support/processes.js';

@@ -1,4 +1,4 @@
-import { Sweeper } from '../src/maintenance/sweeper.js';
+import { Sweeper } from '../src/server/maintenance/sweeper.service.js';
 import { claimsOf, eventually, outcome, serviceAuth } from './support/client.js';
 import { clock } from './support/clock.js';
 import { ENGINES } from './support/settings.js';

@@ -1,6 +1,6 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { SignJWT } from 'jose';
-import { Keyring } from '../src/tokens/keyring.js';
+import { Keyring } from '../src/sessions/tokens/keyring.service.js';
 import { basic, claimsOf, headerOf, outcome } from './support/client.js';
 import { ENGINES, SERVICE } from './support/settings.js';
 import { useWorld } from './support/world.js';

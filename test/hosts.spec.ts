@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { KeyRotationService } from '../src/tokens/key-rotation.service.js';
+import { KeyRotationService } from '../src/sessions/tokens/key-rotation.service.js';
 import { headerOf, outcome, serviceAuth } from './support/client.js';
 import { runCommand } from './support/processes.js';
 import { ADMIN_TOKEN, AUTH_SECRET, scratch } from './support/settings.js';

@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { loadSettings } from '../src/config/load-settings.js';
-import { Sweeper } from '../src/maintenance/sweeper.js';
-import { readInvitationFile } from '../src/transfer/invitation-file.js';
+import { loadSettings } from '../src/platform/config/load-settings.js';
+import { Sweeper } from '../src/server/maintenance/sweeper.service.js';
+import { readInvitationFile } from '../src/cli/transfer/invitation-file.js';
 import { claimsOf, newSub, outcome } from './support/client.js';
 import { dumpDatabase } from './support/dump.js';
 import { runCommand } from './support/processes.js';

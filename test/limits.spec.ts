@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { MAX_QUEUED, PER_SHORT_TURN, PER_TURN, Turnstile } from '../src/access/turnstile.js';
+import { MAX_QUEUED, PER_SHORT_TURN, PER_TURN, Turnstile } from '../src/http/access/throttle.service.js';
 import { MAX_FOLLOWERS } from '../src/gateway/feed.service.js';
 import { eventually, outcome, serviceAuth } from './support/client.js';
 import { useFreshWorlds, useWorld } from './support/world.js';

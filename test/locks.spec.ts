@@ -1,4 +1,4 @@
-import { KeyRotationService } from '../src/tokens/key-rotation.service.js';
+import { KeyRotationService } from '../src/sessions/tokens/key-rotation.service.js';
 import { eventually, outcome } from './support/client.js';
 import { openWriter } from './support/other-writer.js';
 import { query } from './support/postgres.js';

@@ -1,4 +1,4 @@
-import { Keyring } from '../src/tokens/keyring.js';
+import { Keyring } from '../src/sessions/tokens/keyring.service.js';
 import { outcome, serviceAuth } from './support/client.js';
 import { clock } from './support/clock.js';
 import { ENGINES } from './support/settings.js';

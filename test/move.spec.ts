@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { TABLES } from '../src/database/schema.js';
+import { TABLES } from '../src/platform/database/schema.js';
 import { eventually, outcome } from './support/client.js';
 import { dumpDatabase } from './support/dump.js';
 import { openWriter } from './support/other-writer.js';

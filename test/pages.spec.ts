@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { loadSettings } from '../src/config/load-settings.js';
-import { Languages } from '../src/pages/languages.js';
+import { loadSettings } from '../src/platform/config/load-settings.js';
+import { Languages } from '../src/http/pages/languages.js';
 import { newSub, outcome } from './support/client.js';
 import { runCommand } from './support/processes.js';
 import { ENGINES, scratch, WEB_CLIENT } from './support/settings.js';
@@ -9,7 +9,7 @@ import { useFreshWorlds, useWorld } from './support/world.js';
 
 const freshWorld = useFreshWorlds();
 const world = useWorld('sqlite');
-const textsOf = (tag) => JSON.parse(readFileSync(`src/pages/texts/${tag}.json`, 'utf8'));
+const textsOf = (tag) => JSON.parse(readFileSync(`src/http/pages/texts/${tag}.json`, 'utf8'));
 const english = textsOf('en');
 const speaking = (language, more) => ({
   headers: { 'accept-language': language, accept: 'text/html' },
@@ -23,7 +23,7 @@ function folderWith(files) {
 }
 
 describe('languages', () => {
-  const others = readdirSync('src/pages/texts')
+  const others = readdirSync('src/http/pages/texts')
     .map((name) => name.replace('.json', ''))
     .filter((tag) => tag !== 'en');
   const shape = (texts) => Object.entries(texts).map(([key, text]) => [key, text.match(/\{\w+\}/g)?.sort()]);

@@ -1,6 +1,6 @@
-import { Database } from '../src/database/database.js';
-import { Sql } from '../src/database/sql.js';
-import { Sweeper } from '../src/maintenance/sweeper.js';
+import { Database } from '../src/platform/database/database.js';
+import { Sql } from '../src/platform/database/sql.js';
+import { Sweeper } from '../src/server/maintenance/sweeper.service.js';
 import { eventually } from './support/client.js';
 import { ENGINES } from './support/settings.js';
 import { useStaffedWorld } from './support/staff.js';

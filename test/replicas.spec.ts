@@ -1,6 +1,6 @@
 import pg from 'pg';
-import { Database } from '../src/database/database.js';
-import { RevocationLog } from '../src/revocations/revocation-log.js';
+import { Database } from '../src/platform/database/database.js';
+import { RevocationLog } from '../src/sessions/revocations/revocation-log.service.js';
 import { createVerifier } from '../packages/verifier/src/index.js';
 import { eventually, outcome, serviceAuth } from './support/client.js';
 import { clock } from './support/clock.js';

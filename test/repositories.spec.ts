@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { getRepositoryToken } from '@nestjs/typeorm';
 import { DataSource } from 'typeorm';
-import { Database, DuplicateKeyError } from '../src/database/database.js';
+import { Database, DuplicateKeyError } from '../src/platform/database/database.js';
 import { SpentNonce } from '../src/sessions/spent-nonce.entity.js';
 import { ENGINES } from './support/settings.js';
 import { useWorld } from './support/world.js';

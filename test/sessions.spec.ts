@@ -1,5 +1,5 @@
-import { Database } from '../src/database/database.js';
-import { Sweeper } from '../src/maintenance/sweeper.js';
+import { Database } from '../src/platform/database/database.js';
+import { Sweeper } from '../src/server/maintenance/sweeper.service.js';
 import { claimsOf, outcome } from './support/client.js';
 import { clock } from './support/clock.js';
 import { AUTH_SECRET, ENGINES } from './support/settings.js';

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { linkWarning } from '../src/database/postgres-remedies.js';
+import { linkWarning } from '../src/platform/database/postgres-remedies.js';
 import { freePort } from './support/ports.js';
 import { query } from './support/postgres.js';
 import { runCommand } from './support/processes.js';

@@ -1,5 +1,5 @@
 import { createLocalJWKSet, jwtVerify } from 'jose';
-import { KeyRotationService } from '../src/tokens/key-rotation.service.js';
+import { KeyRotationService } from '../src/sessions/tokens/key-rotation.service.js';
 import { createVerifier } from '../packages/verifier/src/index.js';
 import { eventually, headerOf, outcome } from './support/client.js';
 import { clock } from './support/clock.js';

@@ -1,12 +1,12 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Sqlite } from '../src/database/sqlite-driver.js';
-import { createLog } from '../src/common/log.js';
-import { loadSettings } from '../src/config/load-settings.js';
-import { Database, DuplicateKeyError, MAX_WAITING } from '../src/database/database.js';
-import { openDataSource } from '../src/database/data-source.js';
-import { sql } from '../src/database/sql.js';
+import { Sqlite } from '../src/platform/database/sqlite-driver.js';
+import { createLog } from '../src/platform/common/log.js';
+import { loadSettings } from '../src/platform/config/load-settings.js';
+import { Database, DuplicateKeyError, MAX_WAITING } from '../src/platform/database/database.js';
+import { openDataSource } from '../src/platform/database/data-source.js';
+import { sql } from '../src/platform/database/sql.js';
 import { eventually, outcome } from './support/client.js';
 import { query } from './support/postgres.js';
 import { runCommand, ServiceProcess } from './support/processes.js';

@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { DEADLINE } from '../src/database/database.js';
+import { DEADLINE } from '../src/platform/database/database.js';
 import { eventually, newSub, outcome } from './support/client.js';
 import { openWriter } from './support/other-writer.js';
 import { launchCommand, runCommand } from './support/processes.js';

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
-import { MIGRATIONS } from '../src/database/schema.js';
+import { MIGRATIONS } from '../src/platform/database/schema.js';
 import { claimsOf, eventually, outcome } from './support/client.js';
 import { clock } from './support/clock.js';
 import { openWriter } from './support/other-writer.js';

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Webhook } from 'standardwebhooks';
-import { loadSettings } from '../src/config/load-settings.js';
+import { loadSettings } from '../src/platform/config/load-settings.js';
 import { eventually, newSub, outcome, serviceAuth } from './support/client.js';
 import { clock } from './support/clock.js';
 import { runCommand } from './support/processes.js';

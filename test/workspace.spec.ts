@@ -1,6 +1,6 @@
 import { CUSTOMER_ID } from '../src/emulator/directory.js';
-import { Sweeper } from '../src/maintenance/sweeper.js';
-import { DirectoryJob } from '../src/workspace/directory-job.js';
+import { Sweeper } from '../src/server/maintenance/sweeper.service.js';
+import { DirectoryJob } from '../src/workspace/directory-sync.service.js';
 import { claimsOf, eventually, newSub, outcome, serviceAuth } from './support/client.js';
 import { clock } from './support/clock.js';
 import { dumpDatabase } from './support/dump.js';

@@ -1,9 +1,9 @@
 // Fills a migrated database directly: a million sign-ins over HTTP would take longer than all else here.
 import { join } from 'node:path';
-import { Sqlite } from '../../dist/database/sqlite-driver.js';
+import { Sqlite } from '../../dist/platform/database/sqlite-driver.js';
 import pg from 'pg';
-import { Secrets, sha256 } from '../../dist/common/secrets.js';
-import { Credentials } from '../../dist/sessions/credentials.js';
+import { Secrets, sha256 } from '../../dist/platform/common/secrets.js';
+import { Credentials } from '../../dist/sessions/credentials.service.js';
 import { AUTH_SECRET, person, range } from './rig.js';
 
 const SALT = 'seeded';

@@ -4,9 +4,9 @@ import { join } from 'node:path';
 import { betterAuth } from 'better-auth';
 import { getMigrations } from 'better-auth/db/migration';
 import { toNodeHandler } from 'better-auth/node';
-import { Sqlite } from '../../dist/database/sqlite-driver.js';
+import { Sqlite } from '../../dist/platform/database/sqlite-driver.js';
 import pg from 'pg';
-import { keepTicksFast } from '../../dist/common/v8.js';
+import { keepTicksFast } from '../../dist/platform/common/v8.js';
 
 keepTicksFast();
 

@@ -1,7 +1,7 @@
 // The limit for any sign-in: one RS256 check and one ES256 signature, with no claims checked and nothing stored.
 import { createPublicKey, generateKeyPairSync, sign, verify } from 'node:crypto';
 import { createServer } from 'node:http';
-import { keepTicksFast } from '../../dist/common/v8.js';
+import { keepTicksFast } from '../../dist/platform/common/v8.js';
 
 keepTicksFast();
 

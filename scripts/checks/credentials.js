@@ -1,19 +1,24 @@
 // Checks of what a caller presents.
 import { disable, never } from './edits.js';
 
-const idCheck = (name) => disable('google/id-token.checks', name);
-const eventCheck = (name) => disable('google/security-event.verifier', name);
+const idCheck = (name) => disable('providers/google/id-token.checks', name);
+const eventCheck = (name) => disable('providers/google/security-event.verifier', name);
 /** google-auth-library checks some claims too, and would hide the loss of our own check. */
-const libraryVerdict = ['google/id-token.verifier', 'if (!libraryAccepts)', 'if (false)'];
+const libraryVerdict = ['providers/google/id-token.verifier', 'if (!libraryAccepts)', 'if (false)'];
 
 export default [
-  ['ID token: service account by number', 'standing', 'without an email', idCheck('not a service account')],
+  [
+    'ID token: service account by number',
+    'account-status',
+    'without an email',
+    idCheck('not a service account'),
+  ],
   [
     'ID token: signature',
     'sign-in',
     'did not sign',
     libraryVerdict,
-    ['google/id-token.verifier', "'Invalid token signature'", "'-'"],
+    ['providers/google/id-token.verifier', "'Invalid token signature'", "'-'"],
   ],
   ['ID token: audience', 'sign-in', 'audience', idCheck('audience'), libraryVerdict],
   ['ID token: issuer', 'sign-in', 'issuer', idCheck('issuer'), libraryVerdict],
@@ -23,9 +28,14 @@ export default [
   ['ID token: service account', 'sign-in', 'other kind', idCheck('not a service account')],
   ['ID token: kind, an event', 'sign-in', 'other kind', idCheck('not a security event')],
   ['ID token: kind, an access token', 'sign-in', 'other kind', idCheck('type')],
-  ['nonce: equal', 'sign-in', 'nonces', never('sessions/nonces', 'named !== undefined')],
+  ['nonce: equal', 'sign-in', 'nonces', never('sessions/nonces.service', 'named !== undefined')],
   ['nonce: spent', 'sign-in', 'nonces', ['sessions/sign-in.sql', '...(nonce', '...(false']],
-  ['nonce: required', 'sign-in', 'nonces', never('sessions/nonces', 'this.settings.google.requireNonce')],
+  [
+    'nonce: required',
+    'sign-in',
+    'nonces',
+    never('sessions/nonces.service', 'this.settings.google.requireNonce'),
+  ],
   [
     'cut-off',
     'security-events',
@@ -43,7 +53,7 @@ export default [
     'event: signature',
     'security-events',
     'bad token',
-    ['google/security-event.verifier', 'await this.checkSignature(token, jws);', ''],
+    ['providers/google/security-event.verifier', 'await this.checkSignature(token, jws);', ''],
   ],
   ['event: audience', 'security-events', 'bad token', eventCheck('audience')],
   ['event: issuer', 'security-events', 'bad token', eventCheck('issuer')],
@@ -52,68 +62,73 @@ export default [
     'event: repeat',
     'security-events',
     'repeated jti',
-    ['cross-account-protection/event-applier', 'first.has(token)', 'true'],
+    ['cross-account-protection/event-batch.service', 'first.has(token)', 'true'],
   ],
   [
     'access token: signature',
     'forward-auth',
     'refuses every',
-    ['tokens/access-tokens.service', "return 'signature';", ''],
+    ['sessions/tokens/access-tokens.service', "return 'signature';", ''],
   ],
   [
     'access token: audience',
     'forward-auth',
     'refuses every',
-    never('tokens/access-tokens.service', 'jws.claims.aud'),
+    never('sessions/tokens/access-tokens.service', 'jws.claims.aud'),
   ],
   [
     'access token: issuer',
     'forward-auth',
     'refuses every',
-    never('tokens/access-tokens.service', 'jws.claims.iss'),
+    never('sessions/tokens/access-tokens.service', 'jws.claims.iss'),
   ],
   [
     'access token: kind',
     'forward-auth',
     'refuses every',
-    never('tokens/access-tokens.service', 'jws.header.typ'),
+    never('sessions/tokens/access-tokens.service', 'jws.header.typ'),
   ],
   [
     'access token: expiry',
     'sessions',
     'lasts ten',
-    never('sessions/authenticator', 'this.tokens.hasExpired'),
+    never('sessions/token-auth.service', 'this.tokens.hasExpired'),
   ],
   [
     'access token: revocation',
     'sessions',
     'logout ends',
-    ['sessions/authenticator', 'this.revocations.isRevoked(access.claims.sid) ||', ''],
+    ['sessions/token-auth.service', 'this.revocations.isRevoked(access.claims.sid) ||', ''],
   ],
   [
     'access token: withdrawn key',
     'signing-keys',
     'compromised',
-    ['sessions/authenticator', '|| !this.keyring.find(access.kid)', ''],
+    ['sessions/token-auth.service', '|| !this.keyring.find(access.kid)', ''],
   ],
   [
     'access token: recent',
-    'crowd',
+    'many-credentials',
     'no token that failed',
-    ['tokens/recent-tokens', 'read?.token === token', 'read'],
+    ['sessions/tokens/recent-tokens', 'read?.token === token', 'read'],
   ],
   [
     'access token: cache',
-    'crowd',
+    'many-credentials',
     'no token that failed',
-    ['tokens/digest-table', "hash('sha256', token,", "hash('sha256', token.slice(-40),"],
+    ['sessions/tokens/digest-table', "hash('sha256', token,", "hash('sha256', token.slice(-40),"],
   ],
-  ['failing closed', 'replicas', 'replica that is cut off', never('revocations/contact', '!this.holds')],
+  [
+    'failing closed',
+    'replicas',
+    'replica that is cut off',
+    never('sessions/revocations/freshness.service', '!this.holds'),
+  ],
   [
     'refresh token: MAC',
     'sessions',
     'never issued',
-    ['common/secrets', '? text : undefined', '? text : text'],
+    ['platform/common/secrets', '? text : undefined', '? text : text'],
   ],
   [
     'refresh token: reuse',
@@ -125,7 +140,7 @@ export default [
     'session: expiry',
     'sessions',
     'ends after',
-    never('sessions/renewal-grants', 'expiresAt <= now'),
+    never('sessions/renewal-grants.service', 'expiresAt <= now'),
     ['sessions/renewal.sql', 'sql`expires_at > ${now}', 'sql`1 = 1'],
   ],
   [
@@ -144,26 +159,26 @@ export default [
     'CSRF: cookie',
     'browsers',
     'changes nothing',
-    ['access/session-callers', '!isSafeMethod(method)', 'false'],
+    ['http/access/session-auth.service', '!isSafeMethod(method)', 'false'],
   ],
   [
     'CSRF: /v1/verify',
     'browsers',
     'changes nothing',
-    ['gateway/forward-auth', 'mayChangeState(request)', 'false'],
+    ['gateway/forward-auth.service', 'mayChangeState(request)', 'false'],
   ],
-  ['redirect', 'browsers', 'leads only', ['access/origins', '|| !this.allows(url.origin)', '']],
-  ['role', 'forward-auth', 'require_role', ['gateway/forward-auth', 'roles.every(', '[].every(']],
+  ['redirect', 'browsers', 'leads only', ['http/access/origins.service', '|| !this.allows(url.origin)', '']],
+  ['role', 'forward-auth', 'require_role', ['gateway/forward-auth.service', 'roles.every(', '[].every(']],
   [
     'admin token',
     'every-route',
     'but its own',
-    ['access/operators', "&& matches(bearerToken(authorization) ?? '', adminToken)", ''],
+    ['http/access/operator-auth.service', "&& matches(bearerToken(authorization) ?? '', adminToken)", ''],
   ],
   [
     'client credentials',
     'every-route',
     'but its own',
-    ['access/operators', '&& matches(secret, client.secret)', ''],
+    ['http/access/operator-auth.service', '&& matches(secret, client.secret)', ''],
   ],
 ];

@@ -6,7 +6,7 @@ export default [
     'invitation: needed',
     'invitations',
     'a stranger is refused',
-    ['sessions/admission.service', '!this.settings.invitedOnly &&', ''],
+    ['sessions/sign-in.service', '!this.settings.invitedOnly &&', ''],
   ],
   [
     'invitation: needed on a bare account',
@@ -50,7 +50,7 @@ export default [
     'workspace',
     'leaving a group',
     [
-      'users/standing',
+      'users/account-status',
       'missingFrom(rolesOf(after), rolesOf(before))',
       'missingFrom(after.roles, before.roles)',
     ],
@@ -67,5 +67,10 @@ export default [
     'implausibly',
     never('workspace/directory-pass', '!this.options.confirmed)'),
   ],
-  ['directory: a lost turn', 'workspace', 'lost its turn', never('jobs/jobs', 'affected === 0')],
+  [
+    'directory: a lost turn',
+    'workspace',
+    'lost its turn',
+    never('platform/jobs/jobs.service', 'affected === 0'),
+  ],
 ];

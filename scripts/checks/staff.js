@@ -1,13 +1,13 @@
 // Checks of the console, of claims and of webhooks.
 import { never } from './edits.js';
 
-const STAFF = 'access/staff-callers';
+const STAFF = 'http/access/staff-auth.service';
 
 export default [
   ['console: off', 'console', 'not there', never(STAFF, 'adminRole === undefined')],
   ['console: role', 'console', 'needs the role', never(STAFF, '!rolesOf(user).includes(adminRole)')],
   ['console: recent sign-in', 'console', 'after an hour', never(STAFF, '!mayChange')],
-  ['console: own origin', 'console', 'no other origin', never('access/origins', '!isOwn')],
+  ['console: own origin', 'console', 'no other origin', never('http/access/origins.service', '!isOwn')],
   [
     'console: no CORS',
     'console',

@@ -12,16 +12,20 @@ import {
   UseGuards,
 } from '@nestjs/common';
 import { z } from 'zod';
-import { Allow, Describe } from '../access/route.decorators.js';
-import { EveryoneService } from '../lifecycle/everyone.service.js';
-import { LifecycleService, noSuchUser } from '../lifecycle/lifecycle.service.js';
-import { type UserChange, userChangeSchema } from '../lifecycle/lifecycle.service.js';
-import { UserData, userDataSchema } from '../lifecycle/user-data.js';
-import { type Actor, auditEventSchema } from '../audit/audit-entry.js';
-import { type AuditQuery, auditQuerySchema, AuditService } from '../audit/audit.service.js';
+import { Allow, Describe } from '../http/access/route.decorator.js';
+import { EveryoneService } from '../sessions/lifecycle/everyone.service.js';
+import { LifecycleService, noSuchUser } from '../sessions/lifecycle/lifecycle.service.js';
+import { type UserChange, userChangeSchema } from '../sessions/lifecycle/lifecycle.service.js';
+import { UserData, userDataSchema } from '../sessions/lifecycle/user-data.service.js';
+import { type Actor, auditEventSchema } from '../events/audit/audit-entry.js';
+import { type AuditQuery, auditQuerySchema, AuditService } from '../events/audit/audit.service.js';
 import { sessionListSchema } from '../sessions/session.js';
 import { SessionsService } from '../sessions/sessions.service.js';
-import { KeyRotationService, type Rotation, rotationSchema } from '../tokens/key-rotation.service.js';
+import {
+  KeyRotationService,
+  type Rotation,
+  rotationSchema,
+} from '../sessions/tokens/key-rotation.service.js';
 import { type AdminUser, adminUserSchema, toAdminUser } from '../users/user-views.js';
 import { type UserQuery, userQuerySchema } from '../users/user-query.js';
 import { UsersService } from '../users/users.service.js';

@@ -1,6 +1,6 @@
 import { createParamDecorator } from '@nestjs/common';
-import { requestOf } from '../access/route.decorators.js';
-import type { Actor } from '../audit/audit-entry.js';
+import { requestOf } from '../http/access/route.decorator.js';
+import type { Actor } from '../events/audit/audit-entry.js';
 
 /** Whoever has `ADMIN_TOKEN`, for the audit log. */
 export const Admin = createParamDecorator((_: unknown, context): Actor => ({

@@ -1,8 +1,8 @@
 import { Module } from '@nestjs/common';
-import { LifecycleModule } from '../lifecycle/lifecycle.module.js';
-import { AuditModule } from '../audit/audit.module.js';
+import { LifecycleModule } from '../sessions/lifecycle/lifecycle.module.js';
+import { AuditModule } from '../events/audit/audit.module.js';
 import { SessionsModule } from '../sessions/sessions.module.js';
-import { TokensModule } from '../tokens/tokens.module.js';
+import { TokensModule } from '../sessions/tokens/tokens.module.js';
 import { UsersModule } from '../users/users.module.js';
 import { WebhooksModule } from '../webhooks/webhooks.module.js';
 import { AdminController } from './admin.controller.js';

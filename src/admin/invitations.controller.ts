@@ -1,6 +1,6 @@
 import { Body, Controller, Delete, Get, HttpCode, Param, Post, Query, UseGuards } from '@nestjs/common';
-import { Allow, Describe, Tag } from '../access/route.decorators.js';
-import type { Actor } from '../audit/audit-entry.js';
+import { Allow, Describe, Tag } from '../http/access/route.decorator.js';
+import type { Actor } from '../events/audit/audit-entry.js';
 import * as views from '../users/invitation-views.js';
 import { InvitationsService } from '../users/invitations.service.js';
 import { Admin } from './admin.decorator.js';

@@ -1,7 +1,7 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
 import { Reflector } from '@nestjs/core';
-import { requestOf } from '../access/route.decorators.js';
-import { ApiError } from '../common/errors.js';
+import { requestOf } from '../http/access/route.decorator.js';
+import { ApiError } from '../platform/common/errors.js';
 
 /** The query parameters that a route reads, and whether it reads a body. Without this, it reads neither. */
 export const Reads = Reflector.createDecorator<{ query?: string[]; body?: true }>();

@@ -1,7 +1,7 @@
 import { Controller, Get, HttpCode, Param, Post, Query, UseGuards } from '@nestjs/common';
 import { z } from 'zod';
-import { Allow, Describe, Tag } from '../access/route.decorators.js';
-import type { Actor } from '../audit/audit-entry.js';
+import { Allow, Describe, Tag } from '../http/access/route.decorator.js';
+import type { Actor } from '../events/audit/audit-entry.js';
 import * as views from '../webhooks/webhook-views.js';
 import { WebhooksService } from '../webhooks/webhooks.service.js';
 import { Admin } from './admin.decorator.js';

@@ -2,7 +2,7 @@ import { Body, Controller, HttpCode, Post, Req, Res, UseGuards } from '@nestjs/c
 import { RouteConfig } from '@nestjs/platform-fastify';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { z } from 'zod';
-import { Origins } from '../access/origins.js';
+import { Origins } from '../http/access/origins.service.js';
 import {
   Allow,
   Caller,
@@ -11,15 +11,15 @@ import {
   isJsonRequest,
   OwnReply,
   Throttled,
-} from '../access/route.decorators.js';
-import type { HeldSession, SignedIn } from '../access/route.decorators.js';
-import { SessionCookie } from '../access/session-cookie.js';
-import { ApiError, type ErrorCode } from '../common/errors.js';
-import type { JsonObject } from '../common/json.js';
-import { Settings } from '../config/settings.js';
-import { GOOGLE_URLS, GoogleHttp } from '../google/google-http.js';
-import type { Applicant } from '../sessions/admission.service.js';
-import { NONCE_TTL, Nonces } from '../sessions/nonces.js';
+} from '../http/access/route.decorator.js';
+import type { HeldSession, SignedIn } from '../http/access/route.decorator.js';
+import { SessionCookie } from '../http/access/session-cookie.service.js';
+import { ApiError, type ErrorCode } from '../platform/common/errors.js';
+import type { JsonObject } from '../platform/common/json.js';
+import { Settings } from '../platform/config/settings.js';
+import { GOOGLE_URLS, GoogleHttp } from '../providers/google/google-http.service.js';
+import type { Applicant } from '../sessions/sign-in.service.js';
+import { NONCE_TTL, Nonces } from '../sessions/nonces.service.js';
 import type { Device } from '../sessions/session.js';
 import { toUser } from '../users/user-views.js';
 import * as schemas from './auth.schemas.js';

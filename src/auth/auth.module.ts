@@ -1,9 +1,9 @@
 import { Module } from '@nestjs/common';
-import { AccessModule } from '../access/access.module.js';
-import { LifecycleModule } from '../lifecycle/lifecycle.module.js';
-import { GoogleModule } from '../google/google.module.js';
+import { AccessModule } from '../http/access/access.module.js';
+import { LifecycleModule } from '../sessions/lifecycle/lifecycle.module.js';
+import { GoogleModule } from '../providers/google/google.module.js';
 import { SessionsModule } from '../sessions/sessions.module.js';
-import { TokensModule } from '../tokens/tokens.module.js';
+import { TokensModule } from '../sessions/tokens/tokens.module.js';
 import { AuthController } from './auth.controller.js';
 import { AuthService } from './auth.service.js';
 import { GoogleIdTokenStrategy } from './google-id-token.strategy.js';

@@ -1,18 +1,18 @@
 import { Injectable } from '@nestjs/common';
-import { RateLimiter } from '../access/rate-limiter.js';
-import type { HeldSession } from '../access/route.decorators.js';
-import { LifecycleService } from '../lifecycle/lifecycle.service.js';
-import { Clock } from '../common/clock.js';
-import { ApiError } from '../common/errors.js';
-import { Metrics } from '../common/metrics.js';
-import { type Admission, AdmissionService, type Applicant } from '../sessions/admission.service.js';
-import { Authenticator } from '../sessions/authenticator.js';
-import { Credentials } from '../sessions/credentials.js';
+import { RateLimiter } from '../http/access/rate-limit.service.js';
+import type { HeldSession } from '../http/access/route.decorator.js';
+import { LifecycleService } from '../sessions/lifecycle/lifecycle.service.js';
+import { Clock } from '../platform/common/clock.js';
+import { ApiError } from '../platform/common/errors.js';
+import { Metrics } from '../platform/common/metrics.js';
+import { type Admission, AdmissionService, type Applicant } from '../sessions/sign-in.service.js';
+import { Authenticator } from '../sessions/token-auth.service.js';
+import { Credentials } from '../sessions/credentials.service.js';
 import { RefreshService } from '../sessions/refresh.service.js';
 import type { SessionKind } from '../sessions/session.entity.js';
 import type { Device } from '../sessions/session.js';
 import { SessionsService } from '../sessions/sessions.service.js';
-import type { AccessToken } from '../tokens/access-tokens.service.js';
+import type { AccessToken } from '../sessions/tokens/access-tokens.service.js';
 import { toUser } from '../users/user-views.js';
 import type { AccessTokenReply, SignedInReply, TokenPair } from './auth.schemas.js';
 

@@ -2,12 +2,12 @@ import { Injectable } from '@nestjs/common';
 import { PassportStrategy } from '@nestjs/passport';
 import type { FastifyRequest } from 'fastify';
 import { Strategy } from 'passport-custom';
-import { ApiError } from '../common/errors.js';
-import { Metrics } from '../common/metrics.js';
-import { validate } from '../common/validation.js';
-import { IdTokenVerifier } from '../google/id-token.verifier.js';
-import type { Applicant } from '../sessions/admission.service.js';
-import { Nonces } from '../sessions/nonces.js';
+import { ApiError } from '../platform/common/errors.js';
+import { Metrics } from '../platform/common/metrics.js';
+import { validate } from '../platform/common/validation.js';
+import { IdTokenVerifier } from '../providers/google/id-token.verifier.js';
+import type { Applicant } from '../sessions/sign-in.service.js';
+import { Nonces } from '../sessions/nonces.service.js';
 import { signInSchema } from './auth.schemas.js';
 
 /** A bad name is tidied or dropped, and never costs a sign-in. */

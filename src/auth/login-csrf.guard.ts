@@ -1,11 +1,11 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
-import { Origins } from '../access/origins.js';
-import { isJsonRequest, requestOf } from '../access/route.decorators.js';
-import { readCookies } from '../access/session-cookie.js';
-import { ApiError } from '../common/errors.js';
-import { isJsonObject } from '../common/json.js';
-import { sameSecret } from '../common/secrets.js';
-import { GOOGLE_URLS, GoogleHttp } from '../google/google-http.js';
+import { Origins } from '../http/access/origins.service.js';
+import { isJsonRequest, requestOf } from '../http/access/route.decorator.js';
+import { readCookies } from '../http/access/session-cookie.service.js';
+import { ApiError } from '../platform/common/errors.js';
+import { isJsonObject } from '../platform/common/json.js';
+import { sameSecret } from '../platform/common/secrets.js';
+import { GOOGLE_URLS, GoogleHttp } from '../providers/google/google-http.service.js';
 
 /** Keeps another site from signing the visitor in to an account of its own choosing. */
 @Injectable()

@@ -1,7 +1,7 @@
 import { Body, Controller, HttpCode, Post } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import type { z } from 'zod';
-import { Allow, Describe, From, OwnReply, Throttled } from '../access/route.decorators.js';
+import { Allow, Describe, From, OwnReply, Throttled } from '../http/access/route.decorator.js';
 import type { Device } from '../sessions/session.js';
 import { refreshSchema, revokeSchema, tokenPairSchema } from './auth.schemas.js';
 import { AuthService } from './auth.service.js';

@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from 'commander';
-import { type JsonObject, parseJsonObject } from '../common/json.js';
+import { type JsonObject, parseJsonObject } from '../platform/common/json.js';
 
 // Parsers for the options that several commands have.
 

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { AUDIT_TYPES } from '../audit/audit-types.js';
+import { AUDIT_TYPES } from '../events/audit/audit-types.js';
 import { dataCommand, type DataOptions, nextPageHint, notice, report, table } from './output.js';
 import { administer } from './services.js';
 

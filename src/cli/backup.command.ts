@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { printable } from '../common/text.js';
-import { count } from '../transfer/problems.js';
+import { printable } from '../platform/common/text.js';
+import { count } from './transfer/problems.js';
 import { dataCommand, type DataOptions, report } from './output.js';
 import { commandSettings } from './services.js';
 
@@ -14,7 +14,7 @@ export function backupCommand(): Command {
     .option('--force', 'replace the file if it exists')
     .action(async (file: string, options: DataOptions & { force?: boolean }) => {
       if (file === '-') throw new Error('A backup cannot go to standard output. Name a file.');
-      const { backUp } = await import('../transfer/backup.js');
+      const { backUp } = await import('./transfer/backup.js');
       report(
         options,
         await backUp(await commandSettings(), file, options.force),

@@ -3,8 +3,8 @@ import { examples, print, untilStopped } from './output.js';
 
 async function demo({ once = false }: { once?: boolean }): Promise<void> {
   const [{ Stage }, { invitation, walkThrough }] = await Promise.all([
-    import('../demo/stage.js'),
-    import('../demo/walkthrough.js'),
+    import('./demo/demo-environment.js'),
+    import('./demo/walkthrough.js'),
   ]);
   const stage = new Stage();
   const stopped = untilStopped();

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import type { Caller } from '../google/google-credentials.js';
+import type { Caller } from '../providers/google/google-credentials.js';
 import { describeFindings, requireNoFailure } from './findings.js';
 import { dataCommand, type DataOptions, report } from './output.js';
 import { withCaller } from './risc.command.js';
@@ -12,7 +12,7 @@ export function doctorCommand(): Command {
       'tokensignin doctor --key-file service-account.json',
     ),
   ).action(async (options: DataOptions & Caller) => {
-    const checks = await (await import('../diagnosis/doctor.js')).diagnose(options);
+    const checks = await (await import('./diagnosis/doctor.js')).diagnose(options);
     report(options, { checks }, () => describeFindings(checks));
     requireNoFailure(checks);
   });

@@ -4,7 +4,7 @@ import { claimsOf, type Claims } from '../emulator/claims.js';
 import { callEmulator } from '../emulator/control-client.js';
 import type { Delivery } from '../emulator/delivery.js';
 import { EVENT_TYPES } from '../emulator/security-events.js';
-import { printable } from '../common/text.js';
+import { printable } from '../platform/common/text.js';
 import { jsonObject } from './arguments.js';
 import { examples, print, report, untilStopped } from './output.js';
 

@@ -1,5 +1,5 @@
-import { printable } from '../common/text.js';
-import type { Finding } from '../diagnosis/findings.js';
+import { printable } from '../platform/common/text.js';
+import type { Finding } from './diagnosis/findings.js';
 
 export function describeFindings(findings: Finding[]): string {
   const width = Math.max(...findings.map(({ check }) => check.length));

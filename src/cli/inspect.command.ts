@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { describeFindings, requireNoFailure } from './findings.js';
-import type { Inspection, InspectOptions } from '../diagnosis/inspect.js';
+import type { Inspection, InspectOptions } from './diagnosis/inspect.js';
 import { dataCommand, type DataOptions, report, table } from './output.js';
 import { commandSettings } from './services.js';
 
@@ -38,7 +38,7 @@ export function inspectCommand(): Command {
       const token = pasted.replace(/^\s*(authorization:\s*)?bearer\s/i, '').replace(/[\s"']/g, '');
       if (!token) throw new Error('Give a token, as an argument or on standard input.');
       const inspection = await (
-        await import('../diagnosis/inspect.js')
+        await import('./diagnosis/inspect.js')
       ).inspect(await commandSettings(), token, options);
       report(options, inspection, describe);
       requireNoFailure(inspection.checks);

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { printable } from '../common/text.js';
-import type { InvitationFile } from '../transfer/invitation-file.js';
-import { count } from '../transfer/problems.js';
+import { printable } from '../platform/common/text.js';
+import type { InvitationFile } from './transfer/invitation-file.js';
+import { count } from './transfer/problems.js';
 import type { InvitationView, Invite } from '../users/invitation-views.js';
 import { commaList, encodingName, jsonObject } from './arguments.js';
 import { dataCommand, type DataOptions, nextPageHint, notice, report, table } from './output.js';
@@ -23,7 +23,7 @@ const describe = (invitations: InvitationView[]): string =>
   ]);
 
 async function expiryOf(text: string | undefined): Promise<string | null | undefined> {
-  const { parseDuration } = await import('../config/setting-types.js');
+  const { parseDuration } = await import('../platform/config/setting-types.js');
   if (text === undefined || text === 'never') return text === undefined ? text : null;
   return /^\d{1,5}[smhd]$/.test(text) ? new Date(Date.now() + parseDuration(text)).toISOString() : text;
 }
@@ -39,7 +39,7 @@ async function invite(email: string | undefined, options: InviteOptions): Promis
   };
   const { invites, errors, ignored }: InvitationFile = options.file
     ? await (
-        await import('../transfer/invitation-file.js')
+        await import('./transfer/invitation-file.js')
       ).readInvitationFile(options.file, defaults, options.encoding)
     : { invites: [{ ...defaults, email: email ?? '' }], errors: [], ignored: [] };
   if (ignored.length > 0) notice(`These columns are not read: ${ignored.join(', ')}.`);

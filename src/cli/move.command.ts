@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { printable } from '../common/text.js';
-import { keepHeapSmall } from '../common/v8.js';
-import type { CopyProgress } from '../database/copy.js';
-import type { Move } from '../transfer/move.js';
-import { count } from '../transfer/problems.js';
+import { printable } from '../platform/common/text.js';
+import { keepHeapSmall } from '../platform/common/v8.js';
+import type { CopyProgress } from '../platform/database/copy.js';
+import type { Move } from './transfer/move.js';
+import { count } from './transfer/problems.js';
 import { dataCommand, type DataOptions, report } from './output.js';
 import { withProgress } from './progress.js';
 import { commandSettings } from './services.js';
@@ -32,7 +32,7 @@ export function moveCommand(): Command {
     .requiredOption('--to <url>', 'the URL of the new database')
     .action(async (options: DataOptions & { to: string }) => {
       keepHeapSmall();
-      const [settings, { move }] = [await commandSettings(), await import('../transfer/move.js')];
+      const [settings, { move }] = [await commandSettings(), await import('./transfer/move.js')];
       const progress: CopyProgress = { stage: 'copying', table: 'the tables', rows: 0 };
       const moved = await withProgress(
         () => `${progress.stage} ${progress.table}: ${count(progress.rows, 'row')}`,

@@ -1,5 +1,5 @@
 import { Command } from 'commander';
-import { printable } from '../common/text.js';
+import { printable } from '../platform/common/text.js';
 
 export function print(text = ''): void {
   process.stdout.write(`${text}\n`);

@@ -1,6 +1,6 @@
 import { Command, InvalidArgumentError } from 'commander';
-import type { Caller } from '../google/google-credentials.js';
-import type { StreamApi } from '../google/stream-api.js';
+import type { Caller } from '../providers/google/google-credentials.js';
+import type { StreamApi } from '../providers/google/stream-api.js';
 import { dataCommand, type DataOptions, examples, report, table } from './output.js';
 import { commandSettings } from './services.js';
 
@@ -27,7 +27,7 @@ async function show(
   options: StreamOptions,
   change?: (api: StreamApi, ownUrl: string) => Promise<void>,
 ): Promise<void> {
-  const { receiverUrl, StreamApi, streamProblems } = await import('../google/stream-api.js');
+  const { receiverUrl, StreamApi, streamProblems } = await import('../providers/google/stream-api.js');
   const settings = await commandSettings();
   const api = new StreamApi(settings, options);
   await change?.(api, receiverUrl(settings));
@@ -52,7 +52,7 @@ function seconds(value: string): number {
 }
 
 async function verify(options: StreamOptions & { timeout: number }): Promise<void> {
-  const { verifyStream } = await import('../diagnosis/verify-stream.js');
+  const { verifyStream } = await import('./diagnosis/verify-stream.js');
   const verification = await verifyStream(await commandSettings(), options, options.timeout);
   report(
     options,

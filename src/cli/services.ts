@@ -1,13 +1,13 @@
-import type { Settings } from '../config/settings.js';
-import type { Operations } from '../standalone/operations.js';
+import type { Settings } from '../platform/config/settings.js';
+import type { Operations } from './standalone/operations.service.js';
 import { notice } from './output.js';
 
 // What a command needs is loaded when it runs: the framework takes most of a second, and --help needs none of it.
 
 export async function commandSettings(): Promise<Settings> {
   const [{ readEnvironment }, { loadSettings }] = await Promise.all([
-    import('../config/environment.js'),
-    import('../config/load-settings.js'),
+    import('../platform/config/environment.js'),
+    import('../platform/config/load-settings.js'),
   ]);
   const settings = loadSettings(readEnvironment(), { needsGoogle: false });
   for (const warning of settings.warnings) notice(warning);
@@ -20,9 +20,9 @@ export async function administer<T>(
   database?: 'make',
 ): Promise<T> {
   const settings = await commandSettings();
-  const { withModules, withServices } = await import('../standalone/with-modules.js');
-  const { EmptySchemaError } = await import('../database/schema.js');
-  const { Operations, OperationsModule } = await import('../standalone/operations.js');
+  const { withModules, withServices } = await import('./standalone/with-modules.js');
+  const { EmptySchemaError } = await import('../platform/database/schema.js');
+  const { Operations, OperationsModule } = await import('./standalone/operations.service.js');
   return withServices(settings, (services) => work(services.get(Operations)), [OperationsModule]).catch(
     (error: unknown) => {
       if (database !== 'make' || !(error instanceof EmptySchemaError)) throw error;

@@ -1,13 +1,13 @@
 import { pipeline } from 'node:stream/promises';
 import { Command, Option } from 'commander';
-import { keepHeapSmall } from '../common/v8.js';
-import { printable } from '../common/text.js';
-import type { ExportTotals } from '../transfer/exporter.js';
-import { fileError } from '../transfer/file-errors.js';
-import { type Format, formatOfName, FORMATS, ORIGINS } from '../transfer/format.js';
-import type { ImportOptions } from '../transfer/import-file.js';
-import { ImportReport } from '../transfer/import-report.js';
-import { count } from '../transfer/problems.js';
+import { keepHeapSmall } from '../platform/common/v8.js';
+import { printable } from '../platform/common/text.js';
+import type { ExportTotals } from './transfer/export.service.js';
+import { fileError } from './transfer/file-errors.js';
+import { type Format, formatOfName, FORMATS, ORIGINS } from './transfer/format.js';
+import type { ImportOptions } from './transfer/import-file.js';
+import { ImportReport } from './transfer/import-report.js';
+import { count } from './transfer/problems.js';
 import { encodingName } from './arguments.js';
 import { type DataOptions, examples, report } from './output.js';
 import { withProgress } from './progress.js';
@@ -43,7 +43,7 @@ async function runExport(
   const format = options.format ?? formatOfName(file) ?? 'jsonl';
   const totals = { users: 0, without_user: 0 };
   keepHeapSmall();
-  const [settings, { exportFile }] = [await commandSettings(), await import('../transfer/export-file.js')];
+  const [settings, { exportFile }] = [await commandSettings(), await import('./transfer/export-file.js')];
   const run = (): Promise<void> =>
     exportFile(settings, format, piped ? toStandardOutput : { file, force: options.force }, totals);
 
@@ -62,7 +62,7 @@ async function runImport(
   options: DataOptions & ImportOptions & { dryRun?: boolean },
 ): Promise<void> {
   keepHeapSmall();
-  const [settings, { importFile }] = [await commandSettings(), await import('../transfer/import-file.js')];
+  const [settings, { importFile }] = [await commandSettings(), await import('./transfer/import-file.js')];
   const result = new ImportReport(options.dryRun ?? false);
   await withProgress(
     () => `${count(result.lines, 'line')} done, ${result.refused.toLocaleString('en-US')} refused`,

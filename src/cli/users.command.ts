@@ -1,6 +1,6 @@
 import { Command } from 'commander';
-import type { JsonObject } from '../common/json.js';
-import type { UserChange } from '../lifecycle/lifecycle.service.js';
+import type { JsonObject } from '../platform/common/json.js';
+import type { UserChange } from '../sessions/lifecycle/lifecycle.service.js';
 import type { AdminUser } from '../users/user-views.js';
 import { commaList, jsonObject } from './arguments.js';
 import { invitationCommands } from './invitations.command.js';

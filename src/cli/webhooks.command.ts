@@ -1,14 +1,14 @@
 import { Command } from 'commander';
-import { COMMAND_LINE } from '../audit/audit-entry.js';
-import { Clock } from '../common/clock.js';
-import { count } from '../transfer/problems.js';
+import { COMMAND_LINE } from '../events/audit/audit-entry.js';
+import { Clock } from '../platform/common/clock.js';
+import { count } from './transfer/problems.js';
 import type { WebhooksService } from '../webhooks/webhooks.service.js';
 import { dataCommand, type DataOptions, examples, nextPageHint, report, table } from './output.js';
 import { commandSettings } from './services.js';
 
 async function withWebhooks<T>(work: (webhooks: WebhooksService) => Promise<T>): Promise<T> {
   const settings = await commandSettings();
-  const { withServices } = await import('../standalone/with-modules.js');
+  const { withServices } = await import('./standalone/with-modules.js');
   const { WebhooksModule } = await import('../webhooks/webhooks.module.js');
   const { WebhooksService } = await import('../webhooks/webhooks.service.js');
   return withServices(settings, (services) => work(services.get(WebhooksService)), [WebhooksModule]);
@@ -42,7 +42,7 @@ async function status(options: DataOptions): Promise<void> {
 }
 
 async function failed(options: DataOptions): Promise<void> {
-  const { validate } = await import('../common/validation.js');
+  const { validate } = await import('../platform/common/validation.js');
   const query = validate((await import('../webhooks/webhook-views.js')).failedQuerySchema, options);
   const page = await withWebhooks((webhooks) => webhooks.failed(query));
   const rows = page.events.map((it) => [

@@ -1,17 +1,17 @@
 import { Command, Option } from 'commander';
-import { count } from '../transfer/problems.js';
-import type { DirectoryJob } from '../workspace/directory-job.js';
-import type { DirectoryStore } from '../workspace/directory-store.js';
+import { count } from './transfer/problems.js';
+import type { DirectoryJob } from '../workspace/directory-sync.service.js';
+import type { DirectoryStore } from '../workspace/directory.store.js';
 import type { Change } from '../workspace/plan.js';
 import { dataCommand, type DataOptions, examples, report, requireYes, table } from './output.js';
 import { commandSettings } from './services.js';
 
 async function withWorkspace<T>(work: (job: DirectoryJob, store: DirectoryStore) => Promise<T>): Promise<T> {
   const settings = await commandSettings();
-  const { withServices } = await import('../standalone/with-modules.js');
+  const { withServices } = await import('./standalone/with-modules.js');
   const { WorkspaceModule } = await import('../workspace/workspace.module.js');
-  const { DirectoryJob } = await import('../workspace/directory-job.js');
-  const { DirectoryStore } = await import('../workspace/directory-store.js');
+  const { DirectoryJob } = await import('../workspace/directory-sync.service.js');
+  const { DirectoryStore } = await import('../workspace/directory.store.js');
   return withServices(settings, (it) => work(it.get(DirectoryJob), it.get(DirectoryStore)), [
     WorkspaceModule,
   ]);

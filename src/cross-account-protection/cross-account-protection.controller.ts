@@ -1,8 +1,8 @@
 import { Controller, HttpCode, Post, UseGuards } from '@nestjs/common';
 import { RouteConfig } from '@nestjs/platform-fastify';
 import type { FastifyReply } from 'fastify';
-import { Allow, Caller, Describe, OwnReply } from '../access/route.decorators.js';
-import type { SecurityEventToken } from '../google/security-event.js';
+import { Allow, Caller, Describe, OwnReply } from '../http/access/route.decorator.js';
+import type { SecurityEventToken } from '../providers/google/security-event.js';
 import { CrossAccountProtectionService } from './cross-account-protection.service.js';
 import { SecurityEventGuard } from './security-event.guard.js';
 

@@ -1,12 +1,12 @@
 import { Module } from '@nestjs/common';
-import { AuditModule } from '../audit/audit.module.js';
-import { GoogleModule } from '../google/google.module.js';
-import { LifecycleModule } from '../lifecycle/lifecycle.module.js';
-import { OutboxModule } from '../outbox/outbox.js';
+import { AuditModule } from '../events/audit/audit.module.js';
+import { GoogleModule } from '../providers/google/google.module.js';
+import { LifecycleModule } from '../sessions/lifecycle/lifecycle.module.js';
+import { OutboxModule } from '../events/outbox/outbox.service.js';
 import { UsersModule } from '../users/users.module.js';
 import { CrossAccountProtectionController } from './cross-account-protection.controller.js';
 import { CrossAccountProtectionService } from './cross-account-protection.service.js';
-import { EventApplier } from './event-applier.js';
+import { EventApplier } from './event-batch.service.js';
 
 @Module({
   imports: [AuditModule, OutboxModule, GoogleModule, LifecycleModule, UsersModule],

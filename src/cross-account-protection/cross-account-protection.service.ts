@@ -1,11 +1,11 @@
 import { Injectable } from '@nestjs/common';
-import { Log } from '../common/log.js';
-import { Metrics } from '../common/metrics.js';
-import { Database, RowBusyError } from '../database/database.js';
-import { Groups } from '../database/groups.js';
-import { EVENT_TYPES, type SecurityEventToken } from '../google/security-event.js';
-import { EVENT_ERRORS } from '../google/security-event.verifier.js';
-import { EventApplier, type Outcome } from './event-applier.js';
+import { Log } from '../platform/common/log.js';
+import { Metrics } from '../platform/common/metrics.js';
+import { Database, RowBusyError } from '../platform/database/database.js';
+import { Groups } from '../platform/database/batcher.js';
+import { EVENT_TYPES, type SecurityEventToken } from '../providers/google/security-event.js';
+import { EVENT_ERRORS } from '../providers/google/security-event.verifier.js';
+import { EventApplier, type Outcome } from './event-batch.service.js';
 
 /** Tokens in one transaction. On SQLite it holds up the event loop. */
 const GROUP_SIZE = 100;

@@ -1,5 +1,5 @@
-import type { SecurityEvent } from '../google/security-event.js';
-import type { StandingChange } from '../users/standing.js';
+import type { SecurityEvent } from '../providers/google/security-event.js';
+import type { StandingChange } from '../users/account-status.js';
 
 export interface Effect {
   /** Ends the sessions and sets the cut-off. */

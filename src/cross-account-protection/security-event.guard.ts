@@ -1,11 +1,11 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
-import { requestOf } from '../access/route.decorators.js';
-import { Metrics } from '../common/metrics.js';
+import { requestOf } from '../http/access/route.decorator.js';
+import { Metrics } from '../platform/common/metrics.js';
 import {
   SecurityEventError,
   SecurityEventVerifier,
   UnconfirmedKeyError,
-} from '../google/security-event.verifier.js';
+} from '../providers/google/security-event.verifier.js';
 
 /** `failed` pages someone, so it is only for what no stranger can cause. */
 function outcomeOf(error: unknown): string {

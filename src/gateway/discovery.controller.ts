@@ -2,11 +2,11 @@ import { Controller, Get, Res } from '@nestjs/common';
 import { RouteConfig } from '@nestjs/platform-fastify';
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
-import { Allow, Describe } from '../access/route.decorators.js';
-import { Settings } from '../config/settings.js';
-import { Contact } from '../revocations/contact.js';
-import { jwksMaxAge } from '../tokens/key-schedule.js';
-import { Keyring } from '../tokens/keyring.js';
+import { Allow, Describe } from '../http/access/route.decorator.js';
+import { Settings } from '../platform/config/settings.js';
+import { Contact } from '../sessions/revocations/freshness.service.js';
+import { jwksMaxAge } from '../sessions/tokens/key-schedule.js';
+import { Keyring } from '../sessions/tokens/keyring.service.js';
 
 const jwksSchema = z.object({
   keys: z.array(z.looseObject({ kty: z.string(), kid: z.string(), alg: z.string(), use: z.literal('sig') })),

@@ -1,14 +1,14 @@
 import type { ServerResponse } from 'node:http';
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
-import { SECOND } from '../common/clock.js';
-import { ApiError } from '../common/errors.js';
-import { Metrics } from '../common/metrics.js';
-import { Contact } from '../revocations/contact.js';
-import type { LogEntry } from '../revocations/log-entry.entity.js';
-import { LogFollower } from '../revocations/log-follower.js';
-import type { LogPage } from '../revocations/log-window.js';
-import { Retention } from '../revocations/retention.js';
+import { SECOND } from '../platform/common/clock.js';
+import { ApiError } from '../platform/common/errors.js';
+import { Metrics } from '../platform/common/metrics.js';
+import { Contact } from '../sessions/revocations/freshness.service.js';
+import type { LogEntry } from '../sessions/revocations/log-entry.entity.js';
+import { LogFollower } from '../sessions/revocations/log-follower.service.js';
+import type { LogPage } from '../sessions/revocations/log-window.js';
+import { Retention } from '../sessions/revocations/retention.service.js';
 
 const PAGE_SIZE = 1000;
 const MAX_WAIT = 30;

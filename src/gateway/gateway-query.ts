@@ -1,6 +1,6 @@
 import type { IncomingMessage } from 'node:http';
-import { ApiError } from '../common/errors.js';
-import { resembles } from '../config/near-miss.js';
+import { ApiError } from '../platform/common/errors.js';
+import { resembles } from '../platform/config/near-miss.js';
 import { clientQuery, VERIFY_PATH } from './original-request.js';
 
 export interface GatewayQuery {

@@ -1,11 +1,11 @@
 import { Module } from '@nestjs/common';
-import { AccessModule } from '../access/access.module.js';
-import { RevocationsModule } from '../revocations/revocations.module.js';
+import { AccessModule } from '../http/access/access.module.js';
+import { RevocationsModule } from '../sessions/revocations/revocations.module.js';
 import { SessionsModule } from '../sessions/sessions.module.js';
-import { TokensModule } from '../tokens/tokens.module.js';
+import { TokensModule } from '../sessions/tokens/tokens.module.js';
 import { DiscoveryController } from './discovery.controller.js';
 import { FeedService } from './feed.service.js';
-import { ForwardAuth } from './forward-auth.js';
+import { ForwardAuth } from './forward-auth.service.js';
 import { IntrospectionService } from './introspection.service.js';
 import { ServicesController } from './services.controller.js';
 

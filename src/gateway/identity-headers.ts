@@ -1,4 +1,4 @@
-import type { AccessToken } from '../tokens/access-tokens.service.js';
+import type { AccessToken } from '../sessions/tokens/access-tokens.service.js';
 
 /** Printable ASCII stays. `%` is encoded too, or two different addresses could read the same. */
 function headerText(text = ''): string {

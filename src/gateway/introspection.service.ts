@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
-import { SECOND } from '../common/clock.js';
-import { Settings } from '../config/settings.js';
-import { Authenticator } from '../sessions/authenticator.js';
-import { Credentials } from '../sessions/credentials.js';
+import { SECOND } from '../platform/common/clock.js';
+import { Settings } from '../platform/config/settings.js';
+import { Authenticator } from '../sessions/token-auth.service.js';
+import { Credentials } from '../sessions/credentials.service.js';
 import { SessionsService } from '../sessions/sessions.service.js';
 
 export const introspectionSchema = z.looseObject({

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { isSafeMethod } from '../access/origins.js';
+import { isSafeMethod } from '../http/access/origins.service.js';
 
 export const VERIFY_PATH = '/v1/verify';
 

@@ -3,7 +3,7 @@ import { Body, Controller, Get, HttpCode, Post, Query } from '@nestjs/common';
 import { RouteConfig } from '@nestjs/platform-fastify';
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
-import { Allow, Describe, OwnReply } from '../access/route.decorators.js';
+import { Allow, Describe, OwnReply } from '../http/access/route.decorator.js';
 import {
   BURST_MEDIA_TYPE,
   type FeedQuery,

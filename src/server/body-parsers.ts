@@ -1,7 +1,7 @@
 import { parse as parseForm } from 'node:querystring';
 import type { FastifyInstance, FastifyRequest } from 'fastify';
-import { ApiError } from '../common/errors.js';
-import { nestsDeeperThan } from '../common/json.js';
+import { ApiError } from '../platform/common/errors.js';
+import { nestsDeeperThan } from '../platform/common/json.js';
 
 export const MAX_BODY = 64 * 1024;
 const MAX_NESTING = 32;

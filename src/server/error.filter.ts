@@ -1,9 +1,9 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { isJsonRequest } from '../access/route.decorators.js';
-import { ApiError, type ErrorCode } from '../common/errors.js';
-import { SecurityEventError } from '../google/security-event.verifier.js';
-import type { PagesService } from '../web/pages.service.js';
+import { isJsonRequest } from '../http/access/route.decorator.js';
+import { ApiError, type ErrorCode } from '../platform/common/errors.js';
+import { SecurityEventError } from '../providers/google/security-event.verifier.js';
+import type { PagesService } from '../account-pages/pages.service.js';
 
 declare module 'fastify' {
   interface FastifyRequest {

@@ -7,8 +7,8 @@ import {
   STATUS_CODES,
 } from 'node:http';
 import type { Socket } from 'node:net';
-import { MINUTE, SECOND } from '../common/clock.js';
-import { ApiError, type ErrorCode } from '../common/errors.js';
+import { MINUTE, SECOND } from '../platform/common/clock.js';
+import { ApiError, type ErrorCode } from '../platform/common/errors.js';
 
 const MAX_CONNECTIONS = 20_000;
 

@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify';
-import type { Devices } from '../access/devices.js';
-import type { Origins } from '../access/origins.js';
-import type { RequestReporter } from '../access/request-reporter.js';
+import type { Devices } from '../http/access/devices.service.js';
+import type { Origins } from '../http/access/origins.service.js';
+import type { RequestReporter } from '../http/access/request-log.service.js';
 import { EVENT_MEDIA_TYPE } from './body-parsers.js';
 
 const PREFLIGHT = {

@@ -1,8 +1,8 @@
 import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
 import type { z } from 'zod';
-import { ApiError } from '../common/errors.js';
-import { isId } from '../common/text.js';
-import { validate } from '../common/validation.js';
+import { ApiError } from '../platform/common/errors.js';
+import { isId } from '../platform/common/text.js';
+import { validate } from '../platform/common/validation.js';
 
 /** Nest's own pipe silently drops keys such as `constructor`, which in a profile are the user's data. */
 export class ValidationPipe implements PipeTransform {

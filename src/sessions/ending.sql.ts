@@ -1,4 +1,4 @@
-import { type Sql, sql, tuple } from '../database/sql.js';
+import { type Sql, sql, tuple } from '../platform/database/sql.js';
 import type { Liveness, Session } from './session.entity.js';
 
 export type EndedSession = Pick<Session, 'id' | 'user_id' | 'access_expires_at'> & Liveness;

@@ -1,4 +1,4 @@
-import type { Settings } from '../config/settings.js';
+import type { Settings } from '../platform/config/settings.js';
 import type { Session } from './session.entity.js';
 
 type Chain = Pick<Session, 'generation' | 'rotated_at' | 'recovered_from' | 'recovered_to'>;

@@ -1,9 +1,9 @@
-import { sha256 } from '../common/secrets.js';
-import type { Settings } from '../config/settings.js';
-import { join, type Sql, sql, tuple } from '../database/sql.js';
+import { sha256 } from '../platform/common/secrets.js';
+import type { Settings } from '../platform/config/settings.js';
+import { join, type Sql, sql, tuple } from '../platform/database/sql.js';
 import { TOKEN_EXTRAS } from '../users/extras.sql.js';
-import type { Credential } from './credentials.js';
-import { OPENED_AFTER } from './era.sql.js';
+import type { Credential } from './credentials.service.js';
+import { OPENED_AFTER } from './everyone-ended.sql.js';
 import type { Limited } from './session-limits.js';
 import type { Session } from './session.entity.js';
 import type { GrantSession, GrantUser } from './session.js';

@@ -1,5 +1,5 @@
-import type { Settings } from '../config/settings.js';
-import { isAllowedDomain, isServiceAccount } from '../google/id-token.checks.js';
+import type { Settings } from '../platform/config/settings.js';
+import { isAllowedDomain, isServiceAccount } from '../providers/google/id-token.checks.js';
 import type { Account } from '../users/account.entity.js';
 import type { Session } from './session.entity.js';
 

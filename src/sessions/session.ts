@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { isoTime, SECOND } from '../common/clock.js';
-import type { Grant } from '../tokens/access-tokens.service.js';
+import { isoTime, SECOND } from '../platform/common/clock.js';
+import type { Grant } from './tokens/access-tokens.service.js';
 import { rolesOf, type UserAccount } from '../users/account.entity.js';
 import type { Session } from './session.entity.js';
 

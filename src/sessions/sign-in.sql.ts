@@ -1,8 +1,8 @@
-import { SECOND } from '../common/clock.js';
-import { newId } from '../common/random.js';
-import type { Endpoint } from '../config/webhook-settings.js';
-import { type Sql, sql } from '../database/sql.js';
-import type { GoogleIdentity } from '../google/google-identity.js';
+import { SECOND } from '../platform/common/clock.js';
+import { newId } from '../platform/common/random.js';
+import type { Endpoint } from '../platform/config/webhook-settings.js';
+import { type Sql, sql } from '../platform/database/sql.js';
+import type { GoogleIdentity } from '../providers/google/google-identity.js';
 import { emailKey } from '../users/account.entity.js';
 import { EXTRAS } from '../users/extras.sql.js';
 import type { Addressee } from '../users/mailbox.js';

@@ -1,5 +1,5 @@
 import { Entity, Index } from 'typeorm';
-import { IntegerColumn, TextColumn } from '../database/columns.js';
+import { IntegerColumn, TextColumn } from '../platform/database/columns.js';
 
 @Entity('spent_nonces')
 @Index('spent_nonces_by_expiry', ['expires_at'])

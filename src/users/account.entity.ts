@@ -1,7 +1,13 @@
 import { AfterLoad, Entity, Index } from 'typeorm';
-import { SECOND } from '../common/clock.js';
-import type { JsonObject } from '../common/json.js';
-import { BooleanColumn, IntegerColumn, JsonColumn, ReadAlong, TextColumn } from '../database/columns.js';
+import { SECOND } from '../platform/common/clock.js';
+import type { JsonObject } from '../platform/common/json.js';
+import {
+  BooleanColumn,
+  IntegerColumn,
+  JsonColumn,
+  ReadAlong,
+  TextColumn,
+} from '../platform/database/columns.js';
 import { EveryoneEndedAt } from './everyone-ended.entity.js';
 import { claimsOf, groupRolesOf, workspaceBlockOf } from './extras.sql.js';
 

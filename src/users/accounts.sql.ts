@@ -1,4 +1,4 @@
-import { join, Sql, sql, type SqlValue, tuple } from '../database/sql.js';
+import { join, Sql, sql, type SqlValue, tuple } from '../platform/database/sql.js';
 
 // Security events and imports write accounts by the thousand.
 

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { isJsonObject, type JsonObject, nestsDeeperThan } from '../common/json.js';
+import { isJsonObject, type JsonObject, nestsDeeperThan } from '../platform/common/json.js';
 
 const MAX_BYTES = 1024;
 const MAX_LEVELS = 8;

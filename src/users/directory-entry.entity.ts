@@ -1,5 +1,5 @@
 import { Entity } from 'typeorm';
-import { BooleanColumn, JsonColumn, TextColumn } from '../database/columns.js';
+import { BooleanColumn, JsonColumn, TextColumn } from '../platform/database/columns.js';
 
 /** What a Workspace directory says of an account, if it blocks it or gives it roles. There need be no user yet. */
 @Entity('directory_entries')

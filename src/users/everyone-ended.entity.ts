@@ -1,5 +1,5 @@
 import { Entity, VirtualColumn } from 'typeorm';
-import { BooleanColumn, IntegerColumn } from '../database/columns.js';
+import { BooleanColumn, IntegerColumn } from '../platform/database/columns.js';
 
 /** One row: when everyone's sessions were last ended. No session from before counts, nor its user's ID tokens. */
 @Entity('everyone_ended')

@@ -1,4 +1,4 @@
-import { Sql, sql, tuple } from '../database/sql.js';
+import { Sql, sql, tuple } from '../platform/database/sql.js';
 
 // What belongs to an account and is stored beside it. Each takes the name by which a statement knows `accounts`.
 

@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import { isoTime } from '../common/clock.js';
-import type { JsonObject } from '../common/json.js';
-import { BAD_CURSOR, pageLimit } from '../common/page.js';
-import { MAX_EMAIL_LENGTH } from '../common/text.js';
-import { storableText } from '../common/validation.js';
+import { isoTime } from '../platform/common/clock.js';
+import type { JsonObject } from '../platform/common/json.js';
+import { BAD_CURSOR, pageLimit } from '../platform/common/page.js';
+import { MAX_EMAIL_LENGTH } from '../platform/common/text.js';
+import { storableText } from '../platform/common/validation.js';
 import { claimsSchema } from './claims.js';
 import { type Invitation, NEVER } from './invitation.entity.js';
 import { labelsSchema } from './user-views.js';

@@ -1,5 +1,5 @@
 import { Entity, Index } from 'typeorm';
-import { BooleanColumn, IntegerColumn, JsonColumn, TextColumn } from '../database/columns.js';
+import { BooleanColumn, IntegerColumn, JsonColumn, TextColumn } from '../platform/database/columns.js';
 
 export const NEVER = Number.MAX_SAFE_INTEGER;
 

@@ -1,22 +1,22 @@
 import { Injectable } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import { type FindOptionsWhere, LessThan, MoreThan, Repository } from 'typeorm';
-import type { Actor } from '../audit/audit-entry.js';
-import { AuditService } from '../audit/audit.service.js';
-import { Clock, DAY } from '../common/clock.js';
-import { ApiError } from '../common/errors.js';
-import type { JsonObject } from '../common/json.js';
-import { toPage } from '../common/page.js';
-import { newId } from '../common/random.js';
-import { Database } from '../database/database.js';
-import type { Transaction } from '../database/transaction.js';
-import { AccountStore } from './account-store.js';
+import type { Actor } from '../events/audit/audit-entry.js';
+import { AuditService } from '../events/audit/audit.service.js';
+import { Clock, DAY } from '../platform/common/clock.js';
+import { ApiError } from '../platform/common/errors.js';
+import type { JsonObject } from '../platform/common/json.js';
+import { toPage } from '../platform/common/page.js';
+import { newId } from '../platform/common/random.js';
+import { Database } from '../platform/database/database.js';
+import type { Transaction } from '../platform/database/transaction.js';
+import { AccountStore } from './account.store.js';
 import type { UserAccount } from './account.entity.js';
 import type { InvitationPage, InvitationQuery, InvitationView, Invite } from './invitation-views.js';
 import { toInvitationView } from './invitation-views.js';
 import { Invitation, NEVER } from './invitation.entity.js';
 import { type Addressee, mailboxOf } from './mailbox.js';
-import { changeStanding } from './standing.js';
+import { changeStanding } from './account-status.js';
 
 const DEFAULT_LIFE = 30 * DAY;
 

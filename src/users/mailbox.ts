@@ -1,4 +1,4 @@
-import type { GoogleIdentity } from '../google/google-identity.js';
+import type { GoogleIdentity } from '../providers/google/google-identity.js';
 
 const GMAIL = /@g(oogle)?mail\.com$/;
 

@@ -1,5 +1,5 @@
-import { ApiError } from '../common/errors.js';
-import { isJsonObject, type JsonObject, nestsDeeperThan } from '../common/json.js';
+import { ApiError } from '../platform/common/errors.js';
+import { isJsonObject, type JsonObject, nestsDeeperThan } from '../platform/common/json.js';
 
 const MAX_BYTES = 8 * 1024;
 const MAX_LEVELS = 8;

@@ -1,5 +1,5 @@
-import { nameKey } from '../database/search-indexes.js';
-import { join, Sql, sql } from '../database/sql.js';
+import { nameKey } from '../platform/database/search-indexes.js';
+import { join, Sql, sql } from '../platform/database/sql.js';
 import { emailKey } from './account.entity.js';
 import { groupRolesOf } from './extras.sql.js';
 import type { Place, UserQuery } from './user-query.js';

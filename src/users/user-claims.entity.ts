@@ -1,5 +1,5 @@
 import { Entity } from 'typeorm';
-import { JsonColumn, TextColumn } from '../database/columns.js';
+import { JsonColumn, TextColumn } from '../platform/database/columns.js';
 
 /** Only for a user who has any. */
 @Entity('user_claims')

@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import { BAD_CURSOR, pageLimit, period } from '../common/page.js';
-import { isId, MAX_EMAIL_LENGTH } from '../common/text.js';
-import { storableText } from '../common/validation.js';
-import { label } from '../config/setting-types.js';
+import { BAD_CURSOR, pageLimit, period } from '../platform/common/page.js';
+import { isId, MAX_EMAIL_LENGTH } from '../platform/common/text.js';
+import { storableText } from '../platform/common/validation.js';
+import { label } from '../platform/config/setting-types.js';
 
 /** Where a page ended: at which of a search's ranges, the key within it, and the user. */
 export interface Place {

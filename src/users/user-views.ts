@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { isoTime } from '../common/clock.js';
-import { label } from '../config/setting-types.js';
+import { isoTime } from '../platform/common/clock.js';
+import { label } from '../platform/config/setting-types.js';
 import { rolesOf, type UserAccount } from './account.entity.js';
 
 export const labelsSchema = z.array(label).max(32);

@@ -1,15 +1,15 @@
 import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
-import { AuditModule } from '../audit/audit.module.js';
-import { OutboxModule } from '../outbox/outbox.js';
-import { AccountExtras } from './account-extras.js';
-import { AccountStore } from './account-store.js';
+import { AuditModule } from '../events/audit/audit.module.js';
+import { OutboxModule } from '../events/outbox/outbox.service.js';
+import { AccountExtras } from './account-extras.store.js';
+import { AccountStore } from './account.store.js';
 import { Account } from './account.entity.js';
 import { DirectoryEntry } from './directory-entry.entity.js';
 import { Invitation } from './invitation.entity.js';
 import { InvitationsService } from './invitations.service.js';
 import { UserClaims } from './user-claims.entity.js';
-import { UserNames } from './user-names.js';
+import { UserNames } from './user-lookup.service.js';
 import { UsersService } from './users.service.js';
 
 const providers = [AccountExtras, AccountStore, InvitationsService, UserNames, UsersService];

@@ -1,9 +1,9 @@
 import { createHmac } from 'node:crypto';
 import http from 'node:http';
 import https from 'node:https';
-import { type Clock, isoTime, SECOND } from '../common/clock.js';
-import { newId } from '../common/random.js';
-import type { Endpoint } from '../config/webhook-settings.js';
+import { type Clock, isoTime, SECOND } from '../platform/common/clock.js';
+import { newId } from '../platform/common/random.js';
+import type { Endpoint } from '../platform/config/webhook-settings.js';
 import type { AdminUser } from '../users/user-views.js';
 
 /** For a whole attempt, from the look-up of the name to the end of the reply. */

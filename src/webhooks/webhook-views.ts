@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { BAD_CURSOR, pageLimit } from '../common/page.js';
-import { WEBHOOK_TYPES } from '../config/webhook-settings.js';
+import { BAD_CURSOR, pageLimit } from '../platform/common/page.js';
+import { WEBHOOK_TYPES } from '../platform/config/webhook-settings.js';
 
 export const endpointStateSchema = z.object({
   name: z.string(),

@@ -1,11 +1,11 @@
 import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
-import { AuditModule } from '../audit/audit.module.js';
-import { OutboxModule } from '../outbox/outbox.js';
-import { WebhookEvent } from '../outbox/webhook-event.entity.js';
-import { RevocationsModule } from '../revocations/revocations.module.js';
+import { AuditModule } from '../events/audit/audit.module.js';
+import { OutboxModule } from '../events/outbox/outbox.service.js';
+import { WebhookEvent } from '../events/outbox/webhook-event.entity.js';
+import { RevocationsModule } from '../sessions/revocations/revocations.module.js';
 import { UsersModule } from '../users/users.module.js';
-import { EventQueue } from './event-queue.js';
+import { EventQueue } from './event-queue.service.js';
 import { WebhooksService } from './webhooks.service.js';
 
 @Module({

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { DirectoryApi, Members } from '../google/directory-api.js';
-import { DirectoryRefusal } from '../google/directory-refusals.js';
-import type { DirectoryStore } from './directory-store.js';
+import type { DirectoryApi, Members } from '../providers/google/directory-api.js';
+import { DirectoryRefusal } from '../providers/google/directory-refusals.js';
+import type { DirectoryStore } from './directory.store.js';
 import {
   blockChange,
   type Change,

@@ -1,4 +1,4 @@
-import type { DirectoryUser, Members } from '../google/directory-api.js';
+import type { DirectoryUser, Members } from '../providers/google/directory-api.js';
 
 // What the directory's answers mean. Only someone whom it has listed is ever changed, and only by what it has said.
 

@@ -1,4 +1,4 @@
-import { Sweeper } from '../../src/maintenance/sweeper.js';
+import { Sweeper } from '../../src/server/maintenance/sweeper.service.js';
 import { claimsOf, newSub, outcome } from './client.js';
 import { clock } from './clock.js';
 import { Model } from './model.js';

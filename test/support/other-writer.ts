@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { Sqlite } from '../../src/database/sqlite-driver.js';
+import { Sqlite } from '../../src/platform/database/sqlite-driver.js';
 import pg from 'pg';
 
 /** Another program's connection to a service's database. Closing it rolls back. */

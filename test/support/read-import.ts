@@ -1,8 +1,8 @@
 import { Readable } from 'node:stream';
-import { ImportReport } from '../../src/transfer/import-report.js';
-import { importUsers } from '../../src/transfer/importer.js';
-import { decide } from '../../src/transfer/merge.js';
-import { rehearsalOnNothing } from '../../src/transfer/rehearsal.js';
+import { ImportReport } from '../../src/cli/transfer/import-report.js';
+import { importUsers } from '../../src/cli/transfer/importer.js';
+import { decide } from '../../src/cli/transfer/merge.js';
+import { rehearsalOnNothing } from '../../src/cli/transfer/dry-run.service.js';
 
 const asStored = (account) =>
   Object.fromEntries(

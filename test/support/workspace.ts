@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { CUSTOMER_ID } from '../../src/emulator/directory.js';
-import { DirectoryJob } from '../../src/workspace/directory-job.js';
+import { DirectoryJob } from '../../src/workspace/directory-sync.service.js';
 import { eventually } from './client.js';
 import { scratch } from './settings.js';
 

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { html } from '../../src/common/html.js';
+import { html } from '../../src/platform/common/html.js';
 
 /** The app behind the gateway. It has no auth code, and answers with what it was sent. */
 export async function startApp() {

@@ -1,5 +1,5 @@
 import { DEFAULT_ACCOUNT, subFor } from '../../src/emulator/accounts.js';
-import { html } from '../../src/common/html.js';
+import { html } from '../../src/platform/common/html.js';
 import { WEB_CLIENT } from '../support/settings.js';
 import { CHROMIUM, launchChromium, openPage } from './chromium.js';
 import { caddy, nginx } from './gateways.js';

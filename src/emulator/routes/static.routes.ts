@@ -1,14 +1,14 @@
 import type { FastifyInstance } from 'fastify';
-import { browserFile } from '../../common/browser-files.js';
+import { browserFile } from '../../platform/common/browser-files.js';
 import { CONSOLE_PAGE } from '../views/console.page.js';
 import { sendPage } from '../views/layout.js';
 
 const ASSETS = [
-  ['/gsi/client', 'javascript', ['emulator/gsi-client.js']],
-  ['/gsi/style', 'css', ['emulator/gsi-style.css']],
-  ['/assets/page.css', 'css', ['look.css', 'emulator/pages.css']],
-  ['/assets/chooser.js', 'javascript', ['emulator/chooser.js']],
-  ['/assets/console.js', 'javascript', ['emulator/console.js']],
+  ['/gsi/client', 'javascript', ['emulator/browser/gsi-client.js']],
+  ['/gsi/style', 'css', ['emulator/browser/gsi-style.css']],
+  ['/assets/page.css', 'css', ['http/pages/browser/theme.css', 'emulator/browser/pages.css']],
+  ['/assets/chooser.js', 'javascript', ['emulator/browser/chooser.js']],
+  ['/assets/console.js', 'javascript', ['emulator/browser/console.js']],
 ] as const;
 
 export function staticRoutes(app: FastifyInstance): void {

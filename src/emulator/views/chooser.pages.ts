@@ -1,4 +1,4 @@
-import { html, type Html } from '../../common/html.js';
+import { html, type Html } from '../../platform/common/html.js';
 import { SAMPLE_ACCOUNTS, type Account } from '../accounts.js';
 import type { Page } from './layout.js';
 

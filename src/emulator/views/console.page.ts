@@ -1,4 +1,4 @@
-import { html, type Html } from '../../common/html.js';
+import { html, type Html } from '../../platform/common/html.js';
 import { CUSTOMER_ID } from '../directory.js';
 import type { Page } from './layout.js';
 

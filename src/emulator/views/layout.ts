@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify';
-import { htmlDocument } from '../../common/html-document.js';
-import { html, type Html } from '../../common/html.js';
+import { htmlDocument } from '../../platform/common/html-document.js';
+import { html, type Html } from '../../platform/common/html.js';
 
 export interface Page {
   title: string;

@@ -1,0 +1,117 @@
+import type { AuditEvent } from '../events/audit/audit-entry.js';
+import { type Html, html } from '../platform/common/html.js';
+import { deviceLabel } from '../http/pages/device-label.js';
+import { icon } from '../http/pages/icons.js';
+import type { Language } from '../http/pages/language.js';
+import type { Page } from '../http/pages/page.js';
+import { avatar, localTimes, PICTURES, postButton, time } from '../http/pages/parts.js';
+import type { SessionSummary } from '../sessions/session.js';
+import type { User } from '../users/user-views.js';
+import { recentActivity, type ShownActivity } from './activity.js';
+
+export interface AccountView {
+  user: User;
+  sessions: SessionSummary[];
+  events: AuditEvent[];
+  /** The account page's own path, as the browser sees it. */
+  path: string;
+}
+
+function whenAndWhere(when: Html, ip: string | null): Html {
+  return html`<p class="muted small facts">
+    <span>${when}</span> ${ip && html`<span dir="ltr">${ip}</span>`}
+  </p>`;
+}
+
+function profile(user: User, { text }: Language): Html {
+  const name = user.name ?? user.email ?? text('account.title');
+  return html`<section class="card row profile">
+    ${avatar(name, user.picture)}
+    <div>
+      <h1><bdi>${name}</bdi></h1>
+      ${user.name && user.email && html`<p class="muted"><bdi>${user.email}</bdi></p>`}
+      ${user.roles.length > 0 && html`<p class="badges">${user.roles.map((role) => html`<span class="badge" dir="ltr">${role}</span> `)}</p>`}
+    </div>
+  </section>`;
+}
+
+function device(session: SessionSummary, path: string, language: Language): Html {
+  const { text } = language;
+  const { name, icon: kind } = deviceLabel(session, language) ?? {
+    name: text('device.unknown'),
+    icon: 'app',
+  };
+  // A browser's label is in the page's language, though it starts with a Latin name.
+  const direction = kind === 'app' ? 'auto' : language.direction;
+  return html`<li class="row device">
+    ${icon(kind)}
+    <div>
+      <p>
+        <bdi dir="${direction}">${name}</bdi>
+        ${session.current && html`<span class="badge">${text('device.this')}</span>`}
+      </p>
+      ${whenAndWhere(language.markup('device.active', { time: time(session.last_used_at) }), session.ip)}
+    </div>
+    ${!session.current && postButton(`${path}/sessions/${session.id}/sign-out`, text('account.sign_out'), text('device.sign_out', { device: name }))}
+  </li>`;
+}
+
+function activity({ key, device = '', alarming, event }: ShownActivity, { text }: Language): Html {
+  return html`<li class="${alarming ? 'alarming' : ''}">
+    <p>${text(key, { device })}</p>
+    ${whenAndWhere(time(event.occurred_at), event.actor === 'user' ? event.ip : null)}
+  </li>`;
+}
+
+export function accountPage({ user, sessions, events, path }: AccountView, language: Language): Page {
+  const { text } = language;
+  const current = sessions.filter((session) => session.current);
+  const others = sessions.filter((session) => !session.current);
+  return {
+    title: text('account.title'),
+    allow: { img: [PICTURES] },
+    headerAction: postButton(`${path}/sign-out`, text('account.sign_out')),
+    body: html`
+      ${profile(user, language)}
+      <section class="card" aria-labelledby="devices">
+        <h2 id="devices">${text('device.heading')}</h2>
+        <p class="muted small">${text('device.lead')}</p>
+        <ul>
+          ${[...current, ...others].map((session) => device(session, path, language))}
+        </ul>
+        <div class="actions">
+          ${postButton(`${path}/sign-out-everywhere`, text('account.sign_out_everywhere'))}
+        </div>
+      </section>
+      <section class="card" aria-labelledby="activity">
+        <h2 id="activity">${text('account.activity')}</h2>
+        <ul class="timeline">
+          ${recentActivity(events, language).map((it) => activity(it, language))}
+        </ul>
+      </section>
+      <section class="card">
+        <h2>${text('delete.heading')}</h2>
+        <p class="muted small">${text('delete.lead')}</p>
+        <div class="actions"><a class="button danger" href="${path}/delete">${text('delete.start')}</a></div>
+      </section>
+    `,
+    scripts: localTimes,
+  };
+}
+
+export function confirmDeletionPage(user: User, path: string, { text }: Language): Page {
+  return {
+    title: text('delete.question'),
+    narrow: true,
+    body: html`<section class="card">
+      ${icon('warning')}
+      <h1>${text('delete.question')}</h1>
+      <p class="muted">${text('delete.warning')}</p>
+      ${user.email && html`<p class="notice small"><bdi>${user.email}</bdi></p>`}
+      <form class="actions" method="post" action="${path}/delete">
+        <a class="button" href="${path}">${text('delete.keep')}</a>
+        <button class="button primary danger">${text('delete.confirm')}</button>
+      </form>
+    </section>`,
+  };
+}

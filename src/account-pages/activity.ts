@@ -1,0 +1,105 @@
+import type { AuditEvent } from '../events/audit/audit-entry.js';
+import type { AuditSearch } from '../events/audit/audit.service.js';
+import { deviceLabel } from '../http/pages/device-label.js';
+import type { Language, TextKey } from '../http/pages/language.js';
+
+export interface Activity {
+  key: TextKey;
+  device?: string;
+  alarming?: boolean;
+}
+
+const SHOWN = 8;
+
+/** Where to look for activity. Warnings are looked for apart, so that a busy hijacker cannot bury them. */
+export const ACTIVITY_SEARCHES: AuditSearch[] = [
+  {
+    take: 30,
+    types: [
+      'user.signed_up',
+      'user.signed_in',
+      'user.updated',
+      'session.ended',
+      'sessions.ended',
+      'workspace.blocked',
+      'workspace.restored',
+      'workspace.roles_changed',
+    ],
+  },
+  { take: 30, types: ['risc.sessions-revoked', 'risc.tokens-revoked', 'risc.account-enabled'] },
+  { take: 30, types: ['risc.account-disabled', 'risc.account-credential-change-required'] },
+  { take: 1, types: ['session.ended'], reason: 'refresh_token_reused' },
+];
+
+const SESSION_ENDINGS = new Map<unknown, Activity>([
+  ['ended_by_user', { key: 'activity.device_ended' }],
+  ['session_limit', { key: 'activity.device_unused' }],
+  ['limits_changed', { key: 'activity.rules_changed' }],
+  ['refresh_token_reused', { key: 'activity.copied', alarming: true }],
+]);
+
+const DISABLINGS = new Map<unknown, Activity>([
+  ['hijacking', { key: 'activity.google_hijacked', alarming: true }],
+]);
+
+function from(
+  key: 'activity.created' | 'activity.signed_in',
+  details: AuditEvent['details'],
+  language: Language,
+): Activity {
+  const device = deviceLabel(details, language)?.name;
+  return device ? { key: `${key}_from`, device } : { key };
+}
+
+/** Undefined for what a user is not shown, such as an operator's flags and Google's suspicion of abuse. */
+function describeActivity({ type, actor, details }: AuditEvent, language: Language): Activity | undefined {
+  switch (type) {
+    case 'user.signed_up':
+      return from('activity.created', details, language);
+    case 'user.signed_in':
+      return from('activity.signed_in', details, language);
+    case 'session.ended':
+      return SESSION_ENDINGS.get(details.reason) ?? { key: 'activity.signed_out' };
+    case 'sessions.ended':
+      return {
+        key: actor === 'user' ? 'activity.all_ended' : 'activity.admin_ended',
+      };
+    case 'user.updated':
+      return ['roles', 'claims', 'disabled'].some((name) => name in details)
+        ? { key: 'activity.access_changed' }
+        : undefined;
+    case 'workspace.blocked':
+    case 'workspace.restored':
+    case 'workspace.roles_changed':
+      return { key: 'activity.access_changed' };
+    case 'risc.sessions-revoked':
+    case 'risc.tokens-revoked':
+      return { key: 'activity.google_ended' };
+    case 'risc.account-disabled':
+      if (details.reason === 'bulk-account') return undefined;
+      return DISABLINGS.get(details.reason) ?? { key: 'activity.google_disabled', alarming: true };
+    case 'risc.account-enabled':
+      return { key: 'activity.google_restored' };
+    case 'risc.account-credential-change-required':
+      return { key: 'activity.google_password', alarming: true };
+    default:
+      return undefined;
+  }
+}
+
+export type ShownActivity = Activity & { event: AuditEvent };
+
+/** Newest first: the last few, and the last warning of each kind, however much has happened since. */
+export function recentActivity(found: AuditEvent[], language: Language): ShownActivity[] {
+  const all = [...new Map(found.map((event) => [event.id, event])).values()]
+    .sort((a, b) => Number(b.id) - Number(a.id))
+    .flatMap((event) => {
+      const activity = describeActivity(event, language);
+      return activity ? { ...activity, event } : [];
+    });
+  const isLastOfKind = ({ key }: Activity, index: number): boolean =>
+    all.findIndex((other) => other.key === key) === index;
+  return all.filter(
+    (activity, index) => index < SHOWN || (activity.alarming && isLastOfKind(activity, index)),
+  );
+}

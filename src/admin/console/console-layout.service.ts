@@ -1,0 +1,85 @@
+import { Injectable } from '@nestjs/common';
+import { Origins } from '../../http/access/origins.service.js';
+import { type Html, html } from '../../platform/common/html.js';
+import type { Language } from '../../http/pages/language.js';
+import { Look } from '../../http/pages/branding.service.js';
+import { localTimes, PICTURES } from '../../http/pages/parts.js';
+import type { Fields, Visit } from './routes.js';
+
+const SECTIONS = [
+  ['', 'Overview'],
+  ['/users', 'Users'],
+  ['/invitations', 'Invitations'],
+  ['/audit', 'Audit log'],
+  ['/webhooks', 'Webhooks'],
+] as const;
+
+/** A link cannot make the console say anything else. */
+const NOTICES = {
+  saved: 'Saved.',
+  disabled: 'Disabled, and signed out everywhere.',
+  enabled: 'Enabled.',
+  'signed-out': 'Signed out everywhere.',
+  deleted: 'The user is deleted.',
+  invited: 'Invited. No mail is sent, so tell them where to sign in.',
+  withdrawn: 'The invitation is withdrawn.',
+  retried: 'Queued again.',
+};
+
+export type Notice = keyof typeof NOTICES;
+
+/** What every page of the console is given. */
+export interface View {
+  /** `/console`, as the browser sees it. */
+  root: string;
+  fields: Fields;
+  mayChange: boolean;
+  language: Language;
+  problem?: string | undefined;
+}
+
+export interface Content {
+  title: string;
+  body: Html;
+}
+
+/** Puts the header, the menu and any notice around a page. */
+@Injectable()
+export class Frame {
+  constructor(
+    private readonly look: Look,
+    private readonly origins: Origins,
+  ) {}
+
+  show({ reply, user, mayChange, fields }: Visit, page: (view: View) => Content, problem?: string): string {
+    const root = this.origins.path('/console');
+    const language = this.look.languages.english;
+    const { url, method } = reply.request;
+    const { title, body } = page({ root, fields, mayChange, problem, language });
+    const current = /^\/console(\/\w+)?/.exec(url)?.[1] ?? '';
+    const notice = Object.entries(NOTICES).find(([name]) => method === 'GET' && name === fields.done)?.[1];
+    const again = `${this.origins.path('/login')}?return_to=${encodeURIComponent(this.origins.path(url))}`;
+    const framed = {
+      title,
+      styles: ['http/pages/browser/fields.css', 'admin/console/browser/console.css'],
+      allow: { img: [PICTURES] },
+      scripts: localTimes,
+      headerAction: html`<a class="me small" href="${this.origins.path('/account')}"
+        ><bdi>${user.email ?? 'Your account'}</bdi></a
+      >`,
+      navigation: html`<nav aria-label="Console">
+        ${SECTIONS.map(([path, name]) => html`<a href="${root + path}" aria-current="${path === current ? 'page' : 'false'}">${name}</a>`)}
+      </nav>`,
+      body: html`${notice && html`<p class="notice good" role="status">${notice}</p>`}
+      ${problem && html`<p class="notice bad" role="alert">${problem}</p>`}
+      ${!mayChange && html`<p class="notice">You signed in more than an hour ago. <a href="${again}">Sign in again</a> to change anything.</p>`}
+      ${body}`,
+    };
+    return this.look.render(reply, () => framed, language);
+  }
+
+  /** Ends a form that worked. */
+  done({ reply }: Visit, path: string, notice: Notice): void {
+    void reply.redirect(this.origins.path(`/console${path}?done=${notice}`), 303);
+  }
+}

@@ -1,0 +1,60 @@
+import { Controller, Get, Param, Post } from '@nestjs/common';
+import { Tag } from '../../http/access/route.decorator.js';
+import { validate } from '../../platform/common/validation.js';
+import { invitationQuerySchema, inviteSchema } from '../../users/invitation-views.js';
+import { InvitationsService } from '../../users/invitations.service.js';
+import { Frame } from './console-layout.service.js';
+import { invitationsPage } from './list.pages.js';
+import { PAGE_SIZE } from './parts.js';
+import { jsonOrText, problemOf, StaffForm, StaffPage, type Visit, Visited } from './routes.js';
+
+@Controller('console/invitations')
+@Tag('Console')
+export class InvitationPagesController {
+  constructor(
+    private readonly frame: Frame,
+    private readonly invitations: InvitationsService,
+  ) {}
+
+  @Get()
+  @StaffPage('The open invitations')
+  list(@Visited() visit: Visit): Promise<string> {
+    // A link must not fill in a form that its reader might then send.
+    const { cursor, done } = visit.fields;
+    return this.show({ ...visit, fields: { cursor, done } });
+  }
+
+  @Post()
+  @StaffForm('invite someone', 'email', 'roles', 'claims', 'last_day', 'any_verified')
+  async invite(@Visited() visit: Visit): Promise<string | undefined> {
+    const { email = '', roles, claims, last_day: lastDay, any_verified: anyVerified } = visit.fields;
+    const invite = {
+      email,
+      roles: roles?.split(',').map((role) => role.trim()),
+      claims: jsonOrText(claims),
+      expires_at: lastDay && `${lastDay}T23:59:59Z`,
+      any_verified: anyVerified === 'true',
+    };
+    try {
+      await this.invitations.invite(validate(inviteSchema, invite), visit.actor);
+    } catch (error) {
+      return this.show(visit, problemOf(error, visit));
+    }
+    this.frame.done(visit, '/invitations', 'invited');
+    return undefined;
+  }
+
+  @Post(':id/withdraw')
+  @StaffForm('withdraw an invitation')
+  async withdraw(@Param('id') id: string, @Visited() visit: Visit): Promise<void> {
+    await this.invitations.withdraw(id, visit.actor);
+    this.frame.done(visit, '/invitations', 'withdrawn');
+  }
+
+  private async show(visit: Visit, problem?: string): Promise<string> {
+    const page = await this.invitations.list(
+      validate(invitationQuerySchema, { cursor: visit.fields.cursor, limit: PAGE_SIZE }),
+    );
+    return this.frame.show(visit, (view) => invitationsPage(view, page), problem);
+  }
+}

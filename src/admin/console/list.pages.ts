@@ -1,0 +1,122 @@
+import type { AuditEvent } from '../../events/audit/audit-entry.js';
+import { AUDIT_TYPES } from '../../events/audit/audit-types.js';
+import type { Health } from '../../platform/common/health.js';
+import { html } from '../../platform/common/html.js';
+import { time } from '../../http/pages/parts.js';
+import type { InvitationPage } from '../../users/invitation-views.js';
+import type { AdminUser } from '../../users/user-views.js';
+import type { FailedPage } from '../../webhooks/webhook-views.js';
+import type { Content, View } from './console-layout.service.js';
+import * as parts from './parts.js';
+
+const { badge, changeButton, changeForm, choice, field, nextLink, table } = parts;
+
+interface Paged {
+  next_cursor: string | null;
+}
+
+export function usersPage(view: View, found?: Paged & { users: AdminUser[] }): Content {
+  return {
+    title: 'Users',
+    body: html`<h1>Users</h1>
+      <form class="card fields" role="search" action="${view.root}/users">
+        <div class="whole">${field(view, 'q', 'Start of a name or email, or an ID', 'search')}</div>
+        ${field(view, 'role', 'Role')}
+        ${choice(view, 'flagged', 'Flags', [
+          ['', 'Any or none'],
+          ['true', 'Flagged'],
+          ['false', 'Not flagged'],
+        ])}
+        ${field(view, 'since', 'Joined from', 'date')} ${field(view, 'until', 'Joined until', 'date')}
+        <button class="button primary">Search</button>
+      </form>
+      ${found && html`<section class="card">${parts.userTable(view, found.users, 'Nobody matches.')} ${nextLink(view, '/users', found.next_cursor)}</section>`}`,
+  };
+}
+
+export function auditPage(view: View, found?: Paged & { events: AuditEvent[]; users: parts.Users }): Content {
+  return {
+    title: 'Audit log',
+    body: html`<h1>Audit log</h1>
+      <form class="card fields" role="search" action="${view.root}/audit">
+        ${choice(view, 'type', 'What', [['', 'Anything'], ...AUDIT_TYPES.map((type): [string, string] => [type, type])])}
+        ${field(view, 'user_id', 'User ID')} ${field(view, 'actor', 'By (an ID, admin, cli…)')}
+        ${field(view, 'since', 'From', 'date')} ${field(view, 'until', 'Until', 'date')}
+        <button class="button primary">Filter</button>
+      </form>
+      ${found && html`<section class="card">${parts.eventTable(view, found.events, found.users, { withUser: true })} ${nextLink(view, '/audit', found.next_cursor)}</section>`}`,
+  };
+}
+
+export function invitationsPage(view: View, { invitations, next_cursor: next }: InvitationPage): Content {
+  const rows = invitations.map(
+    ({ id, email, roles, claims, any_verified: anyVerified, expires_at: expiry }) => [
+      html`<bdi>${email}</bdi> ${anyVerified && html`<p class="muted small">Any verified address</p>`}`,
+      [
+        roles.map((role) => badge(role)),
+        Object.keys(claims).length > 0 && html`<p class="small"><code>${JSON.stringify(claims)}</code></p>`,
+      ],
+      expiry ? time(expiry) : 'Never',
+      changeButton(view, `/invitations/${id}/withdraw`, 'Withdraw', `Withdraw ${email}`),
+    ],
+  );
+  const controls = html`<div class="whole">${field(view, 'email', 'Email')}</div>
+    ${field(view, 'roles', 'Roles, with commas between')} ${field(view, 'claims', 'Claims, as JSON')}
+    ${field(view, 'last_day', 'Last day (else in 30 days)', 'date')}
+    <label class="whole check small">
+      <input
+        type="checkbox"
+        name="any_verified"
+        value="true"
+        ${view.fields.any_verified === 'true' && html`checked`}
+      />
+      Also match an address outside Gmail and Workspace, which Google verified once and does not vouch for
+    </label>
+    <button class="button primary">Invite</button>`;
+  return {
+    title: 'Invitations',
+    body: html`<h1>Invitations</h1>
+      <section class="card">
+        <h2>Invite someone</h2>
+        <p class="muted small">
+          The roles and claims are in their first token. It does nothing for someone who is already a user.
+        </p>
+        ${changeForm(view, '/invitations', controls)}
+      </section>
+      <section class="card">
+        <h2>Open invitations</h2>
+        ${table(['Email', 'Roles and claims', 'Expires', 'Action'], rows, 'There are none.')}
+        ${nextLink({ ...view, fields: {} }, '/invitations', next)}
+      </section>`,
+  };
+}
+
+export function webhooksPage(
+  view: View,
+  endpoints: [string, Health][],
+  failed: FailedPage,
+  users: parts.Users,
+): Content {
+  const states = endpoints.map(([name, health]) => [name, parts.healthBadge(health), health.detail]);
+  const rows = failed.events.map((event) => [
+    time(event.occurred_at),
+    html`<strong>${event.type}</strong>
+      <p class="muted small">To ${event.endpoint}: <bdi>${event.last_error}</bdi></p>`,
+    parts.userLink(view, event.user_id, users),
+    changeButton(view, `/webhooks/${event.id}/retry`, 'Send again'),
+  ]);
+  return {
+    title: 'Webhooks',
+    body: html`<h1>Webhooks</h1>
+      <section class="card">
+        <h2>Endpoints</h2>
+        ${table(['Name', 'State', 'Queue'], states, 'There are none. They come from the settings WEBHOOK_<NAME>_URL and WEBHOOK_<NAME>_SECRET.')}
+      </section>
+      <section class="card">
+        <h2>Failed deliveries</h2>
+        ${table(['When', 'What', 'User', 'Action'], rows, 'Nothing was given up.')}
+        ${nextLink(view, '/webhooks', failed.next_cursor)}
+        ${rows.length > 0 && html`<div class="actions">${changeButton(view, '/webhooks/retry', 'Send all again')}</div>`}
+      </section>`,
+  };
+}

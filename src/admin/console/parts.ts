@@ -1,0 +1,148 @@
+import type { AuditEvent } from '../../events/audit/audit-entry.js';
+import type { Health } from '../../platform/common/health.js';
+import { type Html, html, type HtmlValue } from '../../platform/common/html.js';
+import { time } from '../../http/pages/parts.js';
+import type { AdminUser } from '../../users/user-views.js';
+import type { View } from './console-layout.service.js';
+
+export const PAGE_SIZE = '25';
+
+export type Users = Map<string, AdminUser>;
+
+export const nameOf = (user: AdminUser): string => (user.name?.trim() ? user.name : (user.email ?? user.id));
+
+export const userPath = (id: string): string => `/users/${encodeURIComponent(id)}`;
+
+export const badge = (text: string, tone = ''): Html => html`<span class="badge ${tone}">${text}</span> `;
+
+const RESULTS = {
+  pass: ['Good', 'good'],
+  warn: ['Warning', 'warn'],
+  fail: ['Failing', 'bad'],
+  skip: ['Off', 'off'],
+} as const;
+
+export const healthBadge = ({ result }: Health): Html => badge(RESULTS[result][0], RESULTS[result][1]);
+
+export function standing(user: AdminUser): HtmlValue {
+  const blocks = [
+    user.disabled && 'Disabled',
+    user.blocked_by_google && 'Blocked by Google',
+    user.blocked_by_workspace && 'Blocked by Workspace',
+  ].flatMap((text) => (text ? badge(text, 'bad') : []));
+  return [
+    blocks.length > 0 ? blocks : badge('Active', 'good'),
+    user.flags.map((flag) => badge(flag, 'warn')),
+  ];
+}
+
+export function userLink({ root }: View, id: string | null, users: Users): HtmlValue {
+  const user = id ? users.get(id) : undefined;
+  if (!user) return id && html`<code>${id}</code>`;
+  return html`<a href="${root + userPath(user.id)}"><bdi>${user.email ?? nameOf(user)}</bdi></a>`;
+}
+
+/** On a phone each row becomes a block, and each cell gets its heading. */
+export function table(headings: string[], rows: HtmlValue[][], empty: string): Html {
+  if (rows.length === 0) return html`<p class="muted">${empty}</p>`;
+  // prettier-ignore
+  const cell = (value: HtmlValue, index: number): Html => html`<td data-heading="${headings[index]}"><div>${value}</div></td>`;
+  return html`<table>
+    <thead>
+      <tr>
+        ${headings.map((heading) => html`<th scope="col">${heading}</th>`)}
+      </tr>
+    </thead>
+    <tbody>
+      ${rows.map(
+        (row) =>
+          html`<tr>
+            ${row.map(cell)}
+          </tr>`,
+      )}
+    </tbody>
+  </table>`;
+}
+
+/** The same page with the same filters, further on. */
+export function nextLink({ root, fields }: View, path: string, cursor: string | null): HtmlValue {
+  const query = new URLSearchParams({ ...fields, cursor: cursor ?? '' });
+  query.delete('done');
+  return (
+    cursor &&
+    html`<p class="actions">
+      <a class="button" rel="next" href="${root + path}?${query.toString()}">Next page</a>
+    </p>`
+  );
+}
+
+export function field({ fields }: View, name: string, label: string, type = 'text'): Html {
+  return html`<label
+    >${label}
+    <input type="${type}" name="${name}" value="${fields[name]}" autocomplete="off" spellcheck="false"
+  /></label>`;
+}
+
+export function choice(
+  { fields }: View,
+  name: string,
+  label: string,
+  options: [value: string, text: string][],
+): Html {
+  return html`<label
+    >${label}
+    <select name="${name}">
+      ${options.map(([value, text]) => html`<option value="${value}" ${value === fields[name] && html`selected`}>${text}</option>`)}
+    </select>
+  </label>`;
+}
+
+export function changeForm({ root, mayChange }: View, path: string, controls: Html): Html {
+  return html`<form method="post" action="${root + path}">
+    <fieldset class="fields" ${!mayChange && html`disabled`}>${controls}</fieldset>
+  </form>`;
+}
+
+export function changeButton(view: View, path: string, text: string, label = text): Html {
+  return changeForm(view, path, html`<button class="button" aria-label="${label}">${text}</button>`);
+}
+
+const ACTORS: Partial<Record<string, string>> = {
+  user: 'The user',
+  admin: 'The admin token',
+  cli: 'A command',
+  google: 'Google',
+  directory: 'The directory',
+  system: 'The service',
+};
+
+export const peopleOf = (events: AuditEvent[]): string[] =>
+  events.flatMap(({ user_id: userId, actor_id: actorId }) => [userId, actorId].filter((id) => id !== null));
+
+export function eventTable(
+  view: View,
+  events: AuditEvent[],
+  users: Users,
+  { withUser }: { withUser: boolean },
+): Html {
+  const rows = events.map((event) => [
+    time(event.occurred_at),
+    html`<strong>${event.type}</strong>
+      ${Object.entries(event.details).map(([name, value]) => html`<p class="muted small">${name}: <bdi>${typeof value === 'string' ? value : JSON.stringify(value)}</bdi></p>`)}`,
+    ...(withUser ? [userLink(view, event.user_id, users)] : []),
+    html`${userLink(view, event.actor_id, users) ?? ACTORS[event.actor] ?? event.actor}
+    ${event.ip && html`<p class="muted small">${event.ip}</p>`}`,
+  ]);
+  return table(['When', 'What', ...(withUser ? ['User'] : []), 'By'], rows, 'Nothing is on record.');
+}
+
+export function userTable(view: View, users: AdminUser[], empty: string): Html {
+  const rows = users.map((user) => [
+    html`<a href="${view.root + userPath(user.id)}"><bdi>${nameOf(user)}</bdi></a>
+      ${user.email !== nameOf(user) && html`<p class="muted small"><bdi>${user.email}</bdi></p>`}`,
+    standing(user),
+    [...new Set([...user.roles, ...user.group_roles])].map((role) => badge(role)),
+    time(user.created_at),
+  ]);
+  return table(['User', 'Standing', 'Roles', 'Joined'], rows, empty);
+}

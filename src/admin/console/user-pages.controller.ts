@@ -1,0 +1,157 @@
+import { Controller, Get, Param, Post, StreamableFile } from '@nestjs/common';
+import { Tag } from '../../http/access/route.decorator.js';
+import { AuditService } from '../../events/audit/audit.service.js';
+import { ApiError } from '../../platform/common/errors.js';
+import { validate } from '../../platform/common/validation.js';
+import {
+  LifecycleService,
+  noSuchUser,
+  userChangeSchema,
+} from '../../sessions/lifecycle/lifecycle.service.js';
+import { UserData, userDataSchema } from '../../sessions/lifecycle/user-data.service.js';
+import { SessionsService } from '../../sessions/sessions.service.js';
+import { userQuerySchema } from '../../users/user-query.js';
+import { type AdminUser, toAdminUser } from '../../users/user-views.js';
+import { UsersService } from '../../users/users.service.js';
+import { Frame, type Notice } from './console-layout.service.js';
+import { usersPage } from './list.pages.js';
+import { PAGE_SIZE, peopleOf, userPath } from './parts.js';
+import { jsonOrText, problemOf, StaffForm, StaffPage, type Visit, Visited } from './routes.js';
+import { deleteUserPage, userPage } from './user.page.js';
+
+const HISTORY = 15;
+
+const edited = (labels: string[], add?: string, remove?: string): string[] =>
+  remove === undefined ? [...labels, add ?? ''] : labels.filter((label) => label !== remove);
+
+@Controller('console/users')
+@Tag('Console')
+export class UserPagesController {
+  constructor(
+    private readonly frame: Frame,
+    private readonly users: UsersService,
+    private readonly sessions: SessionsService,
+    private readonly lifecycle: LifecycleService,
+    private readonly data: UserData,
+    private readonly audit: AuditService,
+  ) {}
+
+  @Get()
+  @StaffPage('Find users, with the filters of the admin API')
+  async search(@Visited() visit: Visit): Promise<string> {
+    try {
+      const found = await this.users.list(validate(userQuerySchema, { ...visit.fields, limit: PAGE_SIZE }));
+      return this.frame.show(visit, (view) => usersPage(view, found));
+    } catch (error) {
+      return this.frame.show(visit, usersPage, problemOf(error, visit));
+    }
+  }
+
+  @Get(':id')
+  @StaffPage("A user's page")
+  user(@Param('id') id: string, @Visited() visit: Visit): Promise<string> {
+    // A link must not fill in a form that its reader might then save.
+    return this.show(id, { ...visit, fields: { done: visit.fields.done } });
+  }
+
+  @Post(':id/roles')
+  @StaffForm('add or remove a role', 'role', 'remove')
+  roles(@Param('id') id: string, @Visited() visit: Visit): Promise<string | undefined> {
+    const { role, remove } = visit.fields;
+    return this.change(id, visit, 'saved', (user) => ({ roles: edited(user.roles, role, remove) }));
+  }
+
+  @Post(':id/flags')
+  @StaffForm('add or remove a flag', 'flag', 'remove')
+  flags(@Param('id') id: string, @Visited() visit: Visit): Promise<string | undefined> {
+    const { flag, remove } = visit.fields;
+    return this.change(id, visit, 'saved', (user) => ({ flags: edited(user.flags, flag, remove) }));
+  }
+
+  @Post(':id/claims')
+  @StaffForm('replace the claims, if they are still as they were', 'claims', 'was')
+  claims(@Param('id') id: string, @Visited() visit: Visit): Promise<string | undefined> {
+    return this.change(id, visit, 'saved', (user) => {
+      const now = JSON.stringify(user.claims);
+      if (now === visit.fields.was) return { claims: jsonOrText(visit.fields.claims) };
+      throw new ApiError(
+        'invalid_request',
+        `The claims have meanwhile become ${now}. Save again to replace them.`,
+      );
+    });
+  }
+
+  @Post(':id/disable')
+  @StaffForm('disable a user')
+  disable(@Param('id') id: string, @Visited() visit: Visit): Promise<string | undefined> {
+    return this.change(id, visit, 'disabled', () => ({ disabled: true }));
+  }
+
+  @Post(':id/enable')
+  @StaffForm('enable a user')
+  enable(@Param('id') id: string, @Visited() visit: Visit): Promise<string | undefined> {
+    return this.change(id, visit, 'enabled', () => ({ disabled: false }));
+  }
+
+  @Post(':id/sign-out')
+  @StaffForm('sign a user out everywhere')
+  async signOut(@Param('id') userId: string, @Visited() visit: Visit): Promise<void> {
+    await this.lifecycle.endSessions({ userId }, visit.actor);
+    this.frame.done(visit, userPath(userId), 'signed-out');
+  }
+
+  @Post(':id/download')
+  @StaffPage('Form: download all that we hold about a user', userDataSchema)
+  async download(@Param('id') id: string, @Visited() visit: Visit): Promise<StreamableFile> {
+    const disposition = `attachment; filename="user-${id.replace(/[^\w-]/g, '_')}.json"`;
+    return new StreamableFile(await this.data.export(id, visit.actor), {
+      type: 'application/json',
+      disposition,
+    });
+  }
+
+  @Get(':id/delete')
+  @StaffPage('The page that confirms a deletion')
+  async confirmDeletion(@Param('id') id: string, @Visited() visit: Visit): Promise<string> {
+    const user = await this.find(id);
+    return this.frame.show(visit, (view) => deleteUserPage(view, user));
+  }
+
+  @Post(':id/delete')
+  @StaffForm('delete a user')
+  async delete(@Param('id') userId: string, @Visited() visit: Visit): Promise<void> {
+    await this.lifecycle.delete({ userId }, visit.actor);
+    this.frame.done(visit, '/users', 'deleted');
+  }
+
+  private async change(
+    id: string,
+    visit: Visit,
+    notice: Notice,
+    decide: (user: AdminUser) => object,
+  ): Promise<string | undefined> {
+    try {
+      await this.lifecycle.update(id, (user) => validate(userChangeSchema, decide(user)), visit.actor);
+    } catch (error) {
+      return this.show(id, visit, problemOf(error, visit));
+    }
+    this.frame.done(visit, userPath(id), notice);
+    return undefined;
+  }
+
+  private async show(id: string, visit: Visit, problem?: string): Promise<string> {
+    const [user, sessions, { events }] = await Promise.all([
+      this.find(id),
+      this.sessions.list(id),
+      this.audit.list({ user_id: id, limit: HISTORY }),
+    ]);
+    const people = await this.users.findAll(peopleOf(events));
+    return this.frame.show(visit, (view) => userPage(view, { user, sessions, events, people }), problem);
+  }
+
+  private async find(id: string): Promise<AdminUser> {
+    const user = await this.users.find(id);
+    if (!user) throw noSuchUser();
+    return toAdminUser(user);
+  }
+}

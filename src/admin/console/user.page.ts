@@ -1,0 +1,178 @@
+import type { AuditEvent } from '../../events/audit/audit-entry.js';
+import { type Html, html, type HtmlValue } from '../../platform/common/html.js';
+import { deviceLabel } from '../../http/pages/device-label.js';
+import { avatar, time } from '../../http/pages/parts.js';
+import type { SessionSummary } from '../../sessions/session.js';
+import type { AdminUser } from '../../users/user-views.js';
+import type { Content, View } from './console-layout.service.js';
+import {
+  badge,
+  changeButton,
+  changeForm,
+  eventTable,
+  field,
+  nameOf,
+  standing,
+  table,
+  userPath,
+  type Users,
+} from './parts.js';
+
+export interface UserDetails {
+  user: AdminUser;
+  sessions: SessionSummary[];
+  events: AuditEvent[];
+  people: Users;
+}
+
+function summary(view: View, user: AdminUser): Html {
+  const path = userPath(user.id);
+  const facts: [string, HtmlValue][] = [
+    ['ID', html`<code>${user.id}</code>`],
+    ['Google sub', html`<code>${user.google_sub}</code>`],
+    [
+      'Email',
+      user.email &&
+        html`<bdi>${user.email}</bdi>
+          ${!user.email_authoritative && badge('Google does not vouch for it', 'off')}`,
+    ],
+    ['Workspace', user.hosted_domain],
+    ['Joined', time(user.created_at)],
+    [
+      'Profile',
+      Object.keys(user.profile).length > 0 && html`<code><bdi>${JSON.stringify(user.profile)}</bdi></code>`,
+    ],
+  ];
+  return html`<section class="card">
+    <div class="row profile">
+      ${avatar(nameOf(user), user.picture)}
+      <div>
+        <h1><bdi>${nameOf(user)}</bdi></h1>
+        <p class="badges">${standing(user)}</p>
+      </div>
+    </div>
+    <dl>
+      ${facts.map(
+        ([name, value]) =>
+          value &&
+          html`<dt class="muted">${name}</dt>
+            <dd>${value}</dd>`,
+      )}
+    </dl>
+    <div class="actions">
+      ${changeButton(view, `${path}/sign-out`, 'Sign out everywhere')}
+      ${user.disabled ? changeButton(view, `${path}/enable`, 'Enable') : changeButton(view, `${path}/disable`, 'Disable')}
+      ${changeButton(view, `${path}/download`, 'Download their data')}
+      <a class="button danger" href="${view.root + path}/delete">Delete…</a>
+    </div>
+  </section>`;
+}
+
+/** One is added or removed at a time, so that two administrators cannot undo each other's work. */
+function labels(view: View, user: AdminUser, kind: 'role' | 'flag'): Html {
+  const path = `${userPath(user.id)}/${kind}s`;
+  const remove = (name: string): Html =>
+    changeForm(
+      view,
+      path,
+      html`<button class="button" name="remove" value="${name}" aria-label="Remove the ${kind} ${name}">
+        Remove
+      </button>`,
+    );
+  const fromGroups = kind === 'role' ? user.group_roles : [];
+  return html`<ul>
+      ${user[`${kind}s`].map(
+        (name) =>
+          html`<li class="row">
+            <div>${name}</div>
+            ${remove(name)}
+          </li>`,
+      )}
+      ${fromGroups.map(
+        (name) =>
+          html`<li class="row">
+            <div>${name}</div>
+            <span class="muted small">From a Workspace group</span>
+          </li>`,
+      )}
+    </ul>
+    ${changeForm(view, path, html`${field(view, kind, `New ${kind}`)} <button class="button">Add ${kind}</button>`)}`;
+}
+
+function claims(view: View, user: AdminUser): Html {
+  const shown = view.fields.claims ?? JSON.stringify(user.claims, null, 2);
+  // prettier-ignore
+  const editor = html`<textarea name="claims" rows="5" spellcheck="false">${shown}</textarea>`;
+  return changeForm(
+    view,
+    `${userPath(user.id)}/claims`,
+    html`<input type="hidden" name="was" value="${JSON.stringify(user.claims)}" />
+      <label class="whole">Up to 1 KiB of JSON ${editor}</label>
+      <button class="button">Save claims</button>`,
+  );
+}
+
+export function userPage(view: View, { user, sessions, events, people }: UserDetails): Content {
+  const devices = sessions.map((session) => [
+    html`<bdi>${deviceLabel(session, view.language)?.name ?? 'Unknown device'}</bdi>`,
+    session.ip,
+    time(session.created_at),
+    time(session.last_used_at),
+  ]);
+  const audit = `${view.root}/audit?`;
+  return {
+    title: nameOf(user),
+    body: html`${summary(view, user)}
+      <div class="columns">
+        <section class="card">
+          <h2>Roles</h2>
+          <p class="muted small">Removing one signs the user out.</p>
+          ${labels(view, user, 'role')}
+        </section>
+        <section class="card">
+          <h2>Flags</h2>
+          <p class="muted small">Notes for staff. They change no access.</p>
+          ${labels(view, user, 'flag')}
+        </section>
+      </div>
+      <section class="card">
+        <h2>Claims</h2>
+        <p class="muted small">
+          They are in the user's access tokens. Changing or removing one signs the user out.
+        </p>
+        ${claims(view, user)}
+      </section>
+      <section class="card">
+        <h2>Devices</h2>
+        ${table(['Device', 'Address', 'Signed in', 'Last active'], devices, 'Not signed in anywhere.')}
+      </section>
+      <section class="card">
+        <h2>History</h2>
+        ${eventTable(view, events, people, { withUser: false })}
+        <p class="facts">
+          <a href="${audit}user_id=${encodeURIComponent(user.id)}">All of their history</a>
+          <a href="${audit}actor=${encodeURIComponent(user.id)}">What they did in the console</a>
+        </p>
+      </section>`,
+  };
+}
+
+export function deleteUserPage(view: View, user: AdminUser): Content {
+  const controls = html`<a class="button" href="${view.root + userPath(user.id)}">Keep them</a>
+    <button class="button primary danger">Delete this user</button>`;
+  return {
+    title: 'Delete this user?',
+    body: html`<section class="card">
+      <h1>Delete <bdi>${nameOf(user)}</bdi>?</h1>
+      <p class="muted">
+        This erases their profile, roles, claims and history, and signs them out everywhere. It cannot be
+        undone.
+      </p>
+      <p class="muted">
+        ${user.disabled ? 'They are disabled, and cannot sign up again.' : 'To keep them from signing up again, disable them first.'}
+      </p>
+      <p class="notice small"><bdi>${user.email}</bdi> <code>${user.id}</code></p>
+      ${changeForm(view, `${userPath(user.id)}/delete`, controls)}
+    </section>`,
+  };
+}

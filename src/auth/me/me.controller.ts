@@ -1,0 +1,85 @@
+import { Body, Controller, Delete, Get, HttpCode, Param, Patch, Res } from '@nestjs/common';
+import type { FastifyReply } from 'fastify';
+import { z } from 'zod';
+import { RateLimiter } from '../../http/access/rate-limit.service.js';
+import { Allow, Caller, Describe, From, type SignedIn, Tag } from '../../http/access/route.decorator.js';
+import { SessionCookie } from '../../http/access/session-cookie.service.js';
+import { LifecycleService } from '../../sessions/lifecycle/lifecycle.service.js';
+import { ApiError } from '../../platform/common/errors.js';
+import { type Device, sessionListSchema } from '../../sessions/session.js';
+import { SessionsService } from '../../sessions/sessions.service.js';
+import { toUser, type User, userSchema } from '../../users/user-views.js';
+import { UsersService } from '../../users/users.service.js';
+
+const profilePatchSchema = z.strictObject({
+  profile: z
+    .record(z.string(), z.unknown(), 'must be an object')
+    .nullable()
+    .describe('A JSON merge patch (RFC 7396). The result may be 8 KiB and 8 levels.'),
+});
+
+@Controller('v1/me')
+@Tag('Account')
+export class MeController {
+  constructor(
+    private readonly users: UsersService,
+    private readonly sessions: SessionsService,
+    private readonly lifecycle: LifecycleService,
+    private readonly cookie: SessionCookie,
+    private readonly rateLimiter: RateLimiter,
+  ) {}
+
+  @Get()
+  @Allow('user')
+  @Describe({ summary: 'Get the signed-in user', reply: userSchema })
+  get(@Caller() { user }: SignedIn): User {
+    return toUser(user);
+  }
+
+  @Patch()
+  @Allow('user')
+  @Describe({ summary: 'Change the profile', reply: userSchema, errors: ['rate_limited'] })
+  async patch(
+    @Caller() { user }: SignedIn,
+    @Body({ schema: profilePatchSchema }) { profile }: z.infer<typeof profilePatchSchema>,
+    @From() { ip }: Device,
+  ): Promise<User> {
+    this.rateLimiter.spend('profile', user.user_id);
+    return toUser(await this.users.patchProfile(user.user_id, profile, { kind: 'user', ip }));
+  }
+
+  @Delete()
+  @HttpCode(204)
+  @Allow('user')
+  @Describe({ summary: 'End all sessions and erase the user' })
+  async delete(
+    @Caller() { access, byCookie }: SignedIn,
+    @Res({ passthrough: true }) reply: FastifyReply,
+  ): Promise<void> {
+    await this.lifecycle.delete(
+      { userId: access.claims.sub, sessionId: access.claims.sid },
+      { kind: 'user' },
+    );
+    if (byCookie) this.cookie.clear(reply);
+  }
+
+  @Get('sessions')
+  @Allow('user')
+  @Describe({ summary: "List the user's sessions", reply: sessionListSchema })
+  async listSessions(@Caller() { user, access }: SignedIn): Promise<z.infer<typeof sessionListSchema>> {
+    return { sessions: await this.sessions.list(user.user_id, access.claims.sid) };
+  }
+
+  @Delete('sessions/:id')
+  @HttpCode(204)
+  @Allow('user')
+  @Describe({ summary: "End one of the user's sessions", errors: ['not_found'] })
+  async endSession(
+    @Caller() { user }: SignedIn,
+    @Param('id') id: string,
+    @From() { ip }: Device,
+  ): Promise<void> {
+    const ended = await this.sessions.end(id, 'ended_by_user', { kind: 'user', ip }, user.user_id);
+    if (!ended) throw new ApiError('not_found', 'You have no such session.');
+  }
+}

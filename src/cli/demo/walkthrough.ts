@@ -1,0 +1,102 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { createRemoteJWKSet, jwtVerify } from 'jose';
+import type { SignedInReply, TokenPair } from '../../auth/auth.schemas.js';
+import { type JsonObject, parseJsonObject } from '../../platform/common/json.js';
+import { accountFor } from '../../emulator/accounts.js';
+import { claimsOf } from '../../emulator/claims.js';
+import type { Stage } from './demo-environment.js';
+
+type Print = (line: string) => void;
+
+/** Makes a request, prints the real answer, and stops the demo unless it is the one expected. */
+async function tryStep(
+  print: Print,
+  label: string,
+  expected: string,
+  url: string,
+  init: RequestInit,
+): Promise<JsonObject> {
+  const reply = await fetch(url, { ...init, signal: AbortSignal.timeout(10_000) });
+  const body = parseJsonObject(await reply.text()) ?? {};
+  const answer = `${reply.status}${typeof body.error === 'string' ? ` ${body.error}` : ''}`;
+  print(`   ${label.padEnd(38)} ${answer}`);
+  if (answer !== expected) throw new Error(`The demo went wrong: expected ${expected}.`);
+  return body;
+}
+
+const post = (fields: Record<string, string>): RequestInit => ({
+  method: 'POST',
+  body: new URLSearchParams(fields),
+});
+
+export async function walkThrough(stage: Stage, print: Print): Promise<void> {
+  const step = tryStep.bind(undefined, print);
+  const { google, serviceUrl: service, appUrl } = stage;
+
+  print('1. An app posts a Google ID token, and gets a user and a session.');
+  const idToken = await google.mintIdToken(claimsOf(accountFor('second@example.com')));
+  const reply = await step('POST /v1/auth/google', '200', `${service}/v1/auth/google`, post({ idToken }));
+  const session = reply as TokenPair & SignedInReply;
+  print(
+    `   ${session.is_new_user ? 'New' : 'Known'} user ${session.user.id}, ${session.user.email ?? 'no email'}`,
+  );
+
+  print('\n2. Other services check our token by themselves.');
+  const keys = createRemoteJWKSet(new URL(`${service}/.well-known/jwks.json`));
+  const { payload, protectedHeader } = await jwtVerify(session.access_token, keys, {
+    issuer: service,
+    audience: service,
+  });
+  print(`   ${'Any JWT library, from our JWKS'.padEnd(38)} valid, ${protectedHeader.alg}`);
+  const bearer = { headers: { authorization: `Bearer ${session.access_token}` } };
+  await step('Example API, with the verifier', '200', `${appUrl}/api/orders`, bearer);
+
+  print('\n3. Google reports the account hijacked.');
+  const { status, ms } = await stage.reportHijacked(session.access_token);
+  print(`   ${'POST /v1/risc/events'.padEnd(38)} ${status}`);
+  if (status !== 202) throw new Error('The demo went wrong: expected 202.');
+  print(`   The revocation reached the example API in ${ms} ms.`);
+
+  print(
+    `\n4. The session is dead, though its token had ${Number(payload.exp) - Math.floor(Date.now() / 1000)} s to live.`,
+  );
+  const refresh = post({ grant_type: 'refresh_token', refresh_token: session.refresh_token });
+  await step('Example API', '401 token_revoked', `${appUrl}/api/orders`, bearer);
+  await step("A gateway's check, GET /v1/verify", '401 invalid_token', `${service}/v1/verify`, bearer);
+  await step('The refresh token', '400 invalid_grant', `${service}/oauth/token`, refresh);
+  await step(
+    'The stolen ID token, once more',
+    '401 id_token_revoked',
+    `${service}/v1/auth/google`,
+    post({ idToken }),
+  );
+
+  print('\n5. The user is deleted. A webhook tells the example app, which erases what it holds.');
+  const { id } = session.user;
+  print(`   ${'Its records before'.padEnd(38)} ${stage.customers.size}`);
+  print(
+    `   ${'DELETE /v1/admin/users/{id}'.padEnd(38)} ${(await stage.admin('DELETE', `/users/${id}`)).status}`,
+  );
+  for (let looks = 0; stage.customers.has(id); looks++) {
+    if (looks === 500) throw new Error('The demo went wrong: the example app kept its record.');
+    await delay(20);
+  }
+  print(`   ${'Its records after'.padEnd(38)} ${stage.customers.size}`);
+}
+
+export function invitation({ google, serviceUrl, appUrl }: Stage): string {
+  return `
+Try it from another terminal:
+
+  ID=$(curl -s ${google.url}/emulator/id-token -d '{}' | cut -d'"' -f4)
+  TOKEN=$(curl -s ${serviceUrl}/v1/auth/google -d "idToken=$ID" | cut -d'"' -f4)
+  curl -s ${appUrl}/api/orders -H "Authorization: Bearer $TOKEN"
+  curl -s ${google.url}/emulator/push-event -d '{"type":"account-disabled","reason":"hijacking"}'
+  curl -s ${appUrl}/api/orders -H "Authorization: Bearer $TOKEN"
+
+Or see it in a browser (Ctrl-C stops the demo):
+
+  Open ${appUrl}
+  The console is at ${serviceUrl}/console, for Demo User
+`;
+}

@@ -1,0 +1,22 @@
+import type { Health } from '../../platform/common/health.js';
+
+export interface Finding extends Health {
+  check: string;
+}
+
+export function judged(check: string, passes: boolean, remedy: string): Finding {
+  return passes ? { check, result: 'pass', detail: '' } : { check, result: 'fail', detail: remedy };
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Runs a check that throws when it fails. */
+export async function attempt(check: string, run: () => Promise<Partial<Finding>>): Promise<Finding> {
+  try {
+    return { check, result: 'pass', detail: '', ...(await run()) };
+  } catch (error) {
+    return { check, result: 'fail', detail: messageOf(error) };
+  }
+}

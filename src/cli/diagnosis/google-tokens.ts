@@ -1,0 +1,118 @@
+import type { INestApplicationContext } from '@nestjs/common';
+import { Clock, isoTime } from '../../platform/common/clock.js';
+import { ERRORS } from '../../platform/common/errors.js';
+import { parseJsonObject } from '../../platform/common/json.js';
+import type { Jws } from '../../platform/common/jws.js';
+import { createLog } from '../../platform/common/log.js';
+import type { Settings } from '../../platform/config/settings.js';
+import { GOOGLE_URLS, GoogleHttp } from '../../providers/google/google-http.service.js';
+import { type GoogleIdentity, toIdentity } from '../../providers/google/google-identity.js';
+import { GoogleKeys } from '../../providers/google/google-keys.service.js';
+import { AFTER_SIGNATURE, BEFORE_SIGNATURE } from '../../providers/google/id-token.checks.js';
+import { IdTokenVerifier } from '../../providers/google/id-token.verifier.js';
+import { EVENT_CHECKS, SecurityEventVerifier } from '../../providers/google/security-event.verifier.js';
+import { Nonces, nonceSpent } from '../../sessions/nonces.service.js';
+import { AccountExtras } from '../../users/account-extras.store.js';
+import { hasUser } from '../../users/account.entity.js';
+import { InvitationsService } from '../../users/invitations.service.js';
+import { addresseeOf } from '../../users/mailbox.js';
+import { refusalOf } from '../../users/account-status.js';
+import { UsersService } from '../../users/users.service.js';
+import { withServices } from '../standalone/with-modules.js';
+import { attempt, type Finding, judged, messageOf } from './findings.js';
+
+function googleKeys(settings: Settings): GoogleKeys {
+  return new GoogleKeys(new GoogleHttp(settings), new Clock(), createLog('silent', process.stderr));
+}
+
+async function checkInvitation(
+  services: INestApplicationContext,
+  google: GoogleIdentity,
+): Promise<Partial<Finding>> {
+  if (hasUser(await services.get(UsersService).findAccount(google.sub)))
+    return { detail: 'A known user needs none.' };
+  const addressee = addresseeOf(google);
+  if (!addressee) throw new Error('The token has no verified email, and so can match no invitation.');
+  const invitations = services.get(InvitationsService);
+  if (await invitations.findFor(addressee)) return {};
+  if (!(await invitations.findFor({ ...addressee, isVouchedFor: true })))
+    throw new Error(ERRORS.not_invited[1]);
+  throw new Error('Google does not vouch for this address. Invite it again with --any-verified.');
+}
+
+/** The checks that need the database. Reads only: no nonce is spent. */
+function admissionFindings(
+  settings: Settings,
+  { claims }: Jws,
+  nonce: string | undefined,
+): Promise<Finding[]> {
+  const google = toIdentity(claims);
+  return withServices(settings, async (services) => [
+    await attempt('nonce', async () => {
+      const nonces = services.get(Nonces);
+      const ours = await nonces.check(google, nonce);
+      if (ours && (await nonces.isSpent(ours.hash))) throw nonceSpent();
+      return {};
+    }),
+    await attempt('cut-off and block', async () => {
+      const account = await services.get(UsersService).findAccount(google.sub);
+      if (!account) {
+        const isBlocked = await services.get(AccountExtras).isBlocked(google.sub);
+        return isBlocked ? { result: 'fail', detail: ERRORS.account_disabled[1] } : {};
+      }
+      const refusal = refusalOf(account, google.issuedAt);
+      if (!refusal) return {};
+      const cutoff = account.cutoff === 0 ? '' : ` The cut-off is ${isoTime(account.cutoff * 1000)}.`;
+      return { result: 'fail', detail: ERRORS[refusal][1] + cutoff };
+    }),
+    ...(settings.invitedOnly ? [await attempt('invitation', () => checkInvitation(services, google))] : []),
+  ]);
+}
+
+export async function inspectIdToken(
+  token: string,
+  jws: Jws,
+  settings: Settings,
+  nonce?: string,
+): Promise<Finding[]> {
+  const verifier = new IdTokenVerifier(googleKeys(settings), settings, new Clock());
+  const run = (checks: typeof BEFORE_SIGNATURE): Finding[] =>
+    checks.map((check) =>
+      judged(check.name, check.passes(jws, verifier.policy), check.remedy ?? ERRORS[check.code][1]),
+    );
+  const findings = [
+    ...run(BEFORE_SIGNATURE),
+    await attempt('signature', async () => (await verifier.checkSignature(token, jws), {})),
+    ...run(AFTER_SIGNATURE),
+  ];
+  const skipped = (detail: string): Finding[] => [
+    { check: 'nonce, cut-off and block', result: 'skip', detail },
+  ];
+  if (findings.some(({ result }) => result === 'fail'))
+    return [...findings, ...skipped('The token is refused before these.')];
+  return [
+    ...findings,
+    await attempt('lifetime', async () => (await verifier.verify(token), {})),
+    ...(await admissionFindings(settings, jws, nonce).catch((error: unknown) => skipped(messageOf(error)))),
+  ];
+}
+
+export async function inspectSecurityEvent(token: string, jws: Jws, settings: Settings): Promise<Finding[]> {
+  const verifier = new SecurityEventVerifier(googleKeys(settings), settings);
+  const policy = await verifier.policy();
+  return [
+    ...EVENT_CHECKS.map((check) => judged(check.name, check.passes(jws, policy), check.remedy)),
+    await attempt('signature', async () => (await verifier.checkSignature(token, jws), {})),
+  ];
+}
+
+/** For debugging only: it checks no audience, and the server never calls it. */
+export function askTokeninfo(token: string, settings: Settings): Promise<Finding> {
+  return attempt("Google's tokeninfo", async () => {
+    const url = `${GOOGLE_URLS.tokeninfo}?id_token=${encodeURIComponent(token)}`;
+    const { status, text } = await new GoogleHttp(settings).request(url);
+    const said = JSON.stringify(parseJsonObject(text) ?? null);
+    if (status !== 200) throw new Error(`Google answered ${status}: ${said}`);
+    return { detail: `Google accepts it, without checking the audience: ${said}` };
+  });
+}

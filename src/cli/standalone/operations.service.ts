@@ -1,0 +1,108 @@
+import { Injectable, Module } from '@nestjs/common';
+import { COMMAND_LINE } from '../../events/audit/audit-entry.js';
+import { AuditModule } from '../../events/audit/audit.module.js';
+import { auditQuerySchema, AuditService } from '../../events/audit/audit.service.js';
+import { validate } from '../../platform/common/validation.js';
+import { LifecycleModule } from '../../sessions/lifecycle/lifecycle.module.js';
+import { EveryoneService } from '../../sessions/lifecycle/everyone.service.js';
+import {
+  LifecycleService,
+  type UserChange,
+  userChangeSchema,
+} from '../../sessions/lifecycle/lifecycle.service.js';
+import type { SessionSummary } from '../../sessions/session.js';
+import { SessionsModule } from '../../sessions/sessions.module.js';
+import { SessionsService } from '../../sessions/sessions.service.js';
+import { KeyRotationService, type Rotation } from '../../sessions/tokens/key-rotation.service.js';
+import { TokensModule } from '../../sessions/tokens/tokens.module.js';
+import {
+  type InvitationPage,
+  invitationQuerySchema,
+  type InvitationView,
+  inviteSchema,
+} from '../../users/invitation-views.js';
+import { InvitationsService } from '../../users/invitations.service.js';
+import { UserNames } from '../../users/user-lookup.service.js';
+import type { AdminUser } from '../../users/user-views.js';
+import { UsersModule } from '../../users/users.module.js';
+import { userQuerySchema } from '../../users/user-query.js';
+import { UsersService } from '../../users/users.service.js';
+
+/** To commands what the admin controller is to routes. A user is named by ID, email or Google's `sub`. */
+@Injectable()
+export class Operations {
+  constructor(
+    private readonly names: UserNames,
+    private readonly users: UsersService,
+    private readonly invitationsService: InvitationsService,
+    private readonly lifecycle: LifecycleService,
+    private readonly everyone: EveryoneService,
+    private readonly sessionsService: SessionsService,
+    private readonly auditService: AuditService,
+    private readonly keys: KeyRotationService,
+  ) {}
+
+  find(name: string): Promise<AdminUser[]> {
+    return this.names.find(name);
+  }
+
+  list(query: object): ReturnType<UsersService['list']> {
+    return this.users.list(validate(userQuerySchema, query));
+  }
+
+  async update(name: string, grants: boolean, decide: (user: AdminUser) => UserChange): Promise<AdminUser> {
+    const valid = (user: AdminUser): UserChange => validate(userChangeSchema, decide(user));
+    return this.lifecycle.update(await this.names.userId(name, { grants }), valid, COMMAND_LINE);
+  }
+
+  async delete(name: string): Promise<string> {
+    const userId = await this.names.userId(name);
+    await this.lifecycle.delete({ userId }, COMMAND_LINE);
+    return userId;
+  }
+
+  /** Also gives the users who have that address already, and for whom it does nothing. */
+  async invite(invite: object): Promise<{ invitation: InvitationView; users: AdminUser[] }> {
+    const invitation = await this.invitationsService.invite(validate(inviteSchema, invite), COMMAND_LINE);
+    return { invitation, users: (await this.users.list({ email: invitation.email, limit: 5 })).users };
+  }
+
+  invitations(query: object): Promise<InvitationPage> {
+    return this.invitationsService.list(validate(invitationQuerySchema, query));
+  }
+
+  async uninvite(name: string): Promise<string> {
+    const id = name.includes('@')
+      ? ((await this.invitations({ email: name })).invitations[0]?.id ?? '')
+      : name;
+    await this.invitationsService.withdraw(id, COMMAND_LINE);
+    return id;
+  }
+
+  async sessions(name: string): Promise<SessionSummary[]> {
+    return this.sessionsService.list(await this.names.userId(name));
+  }
+
+  async endSessions(name: string): Promise<number> {
+    return this.lifecycle.endSessions({ userId: await this.names.userId(name) }, COMMAND_LINE);
+  }
+
+  endEveryonesSessions(onProgress: (ended: number) => void): Promise<number> {
+    return this.everyone.endSessions(COMMAND_LINE, onProgress);
+  }
+
+  async audit(name: string | undefined, query: object): ReturnType<AuditService['list']> {
+    const userId = name === undefined ? name : await this.names.idInAuditLog(name);
+    return this.auditService.list(validate(auditQuerySchema, { ...query, user_id: userId }));
+  }
+
+  rotateKeys(compromised: boolean): Promise<Rotation> {
+    return this.keys.rotate(COMMAND_LINE, compromised);
+  }
+}
+
+@Module({
+  imports: [AuditModule, LifecycleModule, SessionsModule, TokensModule, UsersModule],
+  providers: [Operations],
+})
+export class OperationsModule {}

@@ -1,0 +1,120 @@
+import { Injectable } from '@nestjs/common';
+import { InjectRepository } from '@nestjs/typeorm';
+import { Repository } from 'typeorm';
+import { type AuditEntry, COMMAND_LINE } from '../../events/audit/audit-entry.js';
+import { AuditService } from '../../events/audit/audit.service.js';
+import { ApiError } from '../../platform/common/errors.js';
+import type { JsonObject } from '../../platform/common/json.js';
+import { Database, DuplicateKeyError } from '../../platform/database/database.js';
+import type { Transaction } from '../../platform/database/transaction.js';
+import { LifecycleService } from '../../sessions/lifecycle/lifecycle.service.js';
+import { AccountStore } from '../../users/account.store.js';
+import { Account } from '../../users/account.entity.js';
+import { type Applied, decideAll, type Destination, type Rule, withOutcome } from './destination.js';
+import type { Incoming } from './incoming.js';
+import type { Change, Decision } from './merge.js';
+
+/** How often a batch that the database gave up on is halved and tried again. */
+const HALVINGS = 4;
+
+/** One import. It has `started` once it has changed something. */
+interface Run {
+  rule: Rule;
+  /** Whether it queues webhooks. */
+  tells: boolean;
+  started: boolean;
+}
+
+const stageEntry = (details: JsonObject): AuditEntry => ({
+  type: 'users.imported',
+  actor: COMMAND_LINE,
+  details,
+});
+
+function updateEntry({ after, changed }: Change): AuditEntry {
+  const { roles, flags, disabled, blocked } = after;
+  const details = { imported: changed, roles, flags, disabled, blocked_by_google: blocked };
+  return { type: 'user.updated', actor: COMMAND_LINE, userId: after.user_id, details };
+}
+
+const changesAnything = (decisions: Decision[]): boolean =>
+  withOutcome(decisions, 'created', 'updated').length > 0;
+
+/** Applies each batch in one transaction, with its revocations and audit entries. */
+@Injectable()
+export class AccountWriter {
+  constructor(
+    @InjectRepository(Account) private readonly accounts: Repository<Account>,
+    private readonly database: Database,
+    private readonly store: AccountStore,
+    private readonly lifecycle: LifecycleService,
+    private readonly audit: AuditService,
+  ) {}
+
+  destination(rule: Rule, tells = false): Destination {
+    const run = { rule, tells, started: false };
+    return {
+      apply: (batch) => this.apply(run, batch, HALVINGS),
+      finish: async (totals) => {
+        const entry = stageEntry({ stage: 'finished', ...totals });
+        if (run.started) await this.database.transaction((tx) => this.audit.record(tx, entry));
+      },
+    };
+  }
+
+  private async apply(run: Run, batch: Incoming[], halvings: number): Promise<Applied> {
+    try {
+      await this.database.yieldForBulk();
+      const applied = await this.database.transaction((tx) => this.write(tx, run, batch));
+      run.started ||= changesAnything(applied.decisions);
+      return applied;
+    } catch (error) {
+      // On a busy machine a batch can miss its deadline. Or another import has just taken one of its IDs.
+      const mayPass = error instanceof DuplicateKeyError || ApiError.from(error).status === 503;
+      if (!mayPass || halvings === 0) throw error;
+      const half = Math.ceil(batch.length / 2);
+      const applied: Applied = { decisions: [], sessionsEnded: 0 };
+      for (const part of [batch.slice(0, half), batch.slice(half)].filter(({ length }) => length > 0)) {
+        const { decisions, sessionsEnded } = await this.apply(run, part, halvings - 1);
+        applied.decisions.push(...decisions);
+        applied.sessionsEnded += sessionsEnded;
+      }
+      return applied;
+    }
+  }
+
+  private async write(tx: Transaction, { rule, tells, started }: Run, batch: Incoming[]): Promise<Applied> {
+    const decisions = await this.decideAndCreate(tx, batch, rule);
+    // With the first change, so that an import that is killed has left its trace too.
+    if (!started && changesAnything(decisions)) await this.audit.record(tx, stageEntry({ stage: 'started' }));
+    const updated = withOutcome(decisions, 'updated');
+    if (tells) await this.lifecycle.tellOf(tx, withOutcome(decisions, 'created'));
+    let sessionsEnded = 0;
+    for (const { deletes } of updated)
+      if (deletes) sessionsEnded += await this.lifecycle.deleteWithin(tx, deletes, COMMAND_LINE, { tells });
+    sessionsEnded += (await this.lifecycle.carryOut(tx, updated, { tells })).length;
+    await this.audit.record(tx, ...updated.filter(({ after }) => after.user_id !== null).map(updateEntry));
+    return { decisions, sessionsEnded };
+  }
+
+  /**
+   * Only rows that we hold locked may be overwritten. So a line whose account a first sign-in or an event has made
+   * meanwhile is decided again, alone: starting the batch over would only meet the next sign-in.
+   */
+  private async decideAndCreate(tx: Transaction, batch: Incoming[], rule: Rule): Promise<Decision[]> {
+    const found = await this.store.lockExisting(
+      tx,
+      batch.map(({ sub }) => sub),
+    );
+    const decisions = await decideAll(batch, found, tx.use(this.accounts), rule);
+    const inserted = await this.store.insert(
+      tx,
+      withOutcome(decisions, 'created').map(({ after }) => after),
+    );
+    const late = batch.filter(
+      ({ sub }, index) => decisions[index]?.outcome === 'created' && !inserted.has(sub),
+    );
+    const again = late.length > 0 ? await this.decideAndCreate(tx, late, rule) : [];
+    return batch.map((line, index) => (again[late.indexOf(line)] ?? decisions[index]) as Decision);
+  }
+}

@@ -1,0 +1,58 @@
+import type { Readable } from 'node:stream';
+import type { Settings } from '../../platform/config/settings.js';
+import { EmptySchemaError } from '../../platform/database/schema.js';
+import { withModules } from '../standalone/with-modules.js';
+import { AccountWriter } from './account-writer.service.js';
+import type { Destination } from './destination.js';
+import { type Format, formatOfName, type Origin } from './format.js';
+import type { ImportReport } from './import-report.js';
+import { importUsers } from './importer.js';
+import { openInput } from './input.js';
+import { decide, decideAfterRestore } from './merge.js';
+import { Rehearsal, RehearsalModule, rehearsalOnNothing } from './dry-run.service.js';
+import { TransferModule } from './transfer.module.js';
+
+export interface ImportOptions {
+  format?: Format;
+  encoding?: string;
+  from?: Origin;
+  afterRestore?: boolean;
+  webhooks?: boolean;
+}
+
+/** Fills in `report`, which also says whether this is a dry run. Throws only if no line was dealt with. */
+export async function importFile(
+  settings: Settings,
+  input: string | Readable,
+  { format, encoding, from, afterRestore, webhooks }: ImportOptions,
+  report: ImportReport,
+): Promise<void> {
+  const bytes = typeof input === 'string' ? await openInput(input) : input;
+  const source = {
+    bytes,
+    format: format ?? (typeof input === 'string' ? formatOfName(input) : undefined),
+    encoding,
+    from,
+  };
+  const rule = afterRestore ? decideAfterRestore : decide;
+  const run = (destination: Destination): Promise<void> => importUsers(source, destination, report);
+  const rehearse = (): Promise<void> =>
+    withModules(settings, 'require', [RehearsalModule], (it) =>
+      run(it.get(Rehearsal).destination(rule)),
+    ).catch((error: unknown) => {
+      if (!(error instanceof EmptySchemaError)) throw error;
+      return run(rehearsalOnNothing(rule));
+    });
+  try {
+    if (report.dry_run) await rehearse();
+    else
+      await withModules(settings, 'apply', [TransferModule], (it) =>
+        run(it.get(AccountWriter).destination(rule, webhooks)),
+      );
+  } catch (error) {
+    if (report.lines === 0) throw error;
+    report.interrupt(`${(error as Error).message.replace(/\.$/, '')}. Run the import again.`);
+  } finally {
+    bytes.destroy();
+  }
+}

@@ -1,0 +1,38 @@
+import { resolve } from 'node:path';
+import { createLog } from '../../platform/common/log.js';
+import { SECRET_FILE } from '../../platform/config/generated-secret.js';
+import { postgresUrl, schemaIn } from '../../platform/config/setting-types.js';
+import type { Settings } from '../../platform/config/settings.js';
+import { copyDatabase, type CopyProgress } from '../../platform/database/copy.js';
+import { Database } from '../../platform/database/database.js';
+import { postgresEngine } from '../../platform/database/postgres-engine.js';
+import { withServices } from '../standalone/with-modules.js';
+import { Keyring } from '../../sessions/tokens/keyring.service.js';
+
+export interface Move {
+  /** By table. */
+  rows: Record<string, number>;
+  /** Null for the target's search path. */
+  schema: string | null;
+  /** The generated secret, which must now be given. Null if `AUTH_SECRET` is set. */
+  secret_file: string | null;
+}
+
+export async function move(settings: Settings, url: string, progress: CopyProgress): Promise<Move> {
+  const problem = postgresUrl.safeParse(url).error?.issues[0]?.message;
+  if (problem) throw new Error(`--to ${/^postgres/.test(url) ? problem : 'must be a postgres:// URL'}.`);
+  const { storage, authSecrets } = settings;
+  const schema = schemaIn(url) ?? storage.schema;
+  const log = createLog('silent', process.stderr);
+  const target = postgresEngine(url, storage, log, { name: schema, ifElsewhere: 'ignore them' });
+  const rows = await withServices(settings, async (services) => {
+    // Better to hear now that this is the wrong secret than from a service that will not start.
+    await services.get(Keyring).reload();
+    return copyDatabase(services.get(Database), target, progress);
+  });
+  return {
+    rows,
+    schema: schema ?? null,
+    secret_file: authSecrets ? null : resolve(storage.dataDir, SECRET_FILE),
+  };
+}

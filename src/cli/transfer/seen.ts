@@ -1,0 +1,24 @@
+import { ScratchMap } from '../../platform/database/scratch-map.js';
+import type { Incoming } from './incoming.js';
+import { BadLine, quote } from './problems.js';
+
+/** The subs and IDs of the lines so far. */
+export class Seen {
+  private readonly lines = new ScratchMap();
+
+  /** Throws `BadLine` if an earlier line has the sub or the ID. */
+  add({ sub, id }: Incoming, line: number): void {
+    this.claim('google_sub', sub, line);
+    if (id !== undefined) this.claim('id', id, line);
+  }
+
+  close(): void {
+    this.lines.close();
+  }
+
+  private claim(field: 'google_sub' | 'id', value: string, line: number): void {
+    const first = this.lines.setUnlessTaken(field.charAt(0) + value, line);
+    if (first === undefined) return;
+    throw new BadLine(`${field} ${quote(value)} is also on line ${first}. Keep one line for each user.`);
+  }
+}

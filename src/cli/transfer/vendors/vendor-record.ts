@@ -1,0 +1,122 @@
+import { isoTime } from '../../../platform/common/clock.js';
+import { isJsonObject, type JsonObject } from '../../../platform/common/json.js';
+import { simplify, type Values } from '../fields.js';
+import { BadLine, quote } from '../problems.js';
+import { readTime } from '../times.js';
+import { readBoolean } from '../values.js';
+
+const PERSON = {
+  email: ['email'],
+  email_verified: ['email_verified', 'email_confirmed_at'],
+  name: ['name', 'display_name', 'full_name'],
+  given_name: ['given_name'],
+  family_name: ['family_name'],
+  picture: ['picture', 'photo_url', 'image', 'avatar_url'],
+  locale: ['locale'],
+  created_at: ['created_at'],
+  roles: ['roles', 'role'],
+};
+
+const BANS = ['disabled', 'blocked', 'banned'];
+const BAN_ENDS = ['banned_until', 'ban_expires'];
+export const BAN_COLUMNS = [...BANS, 'banned_until'];
+export const COMMON_COLUMNS = [...Object.values(PERSON).flat(), ...BANS, ...BAN_ENDS];
+
+/** A row of another product's export. `userId`, `user_id` and `User ID` are one name. */
+export class VendorRecord {
+  readonly warnings: string[] = [];
+  private readonly values = new Map<string, unknown>();
+
+  /** Of two columns with one name, as after a join, the first with a value counts. */
+  constructor(entries: [name: string, value: unknown][]) {
+    for (const [name, value] of entries) {
+      const key = simplify(name);
+      this.values.set(key, this.values.get(key) ?? (value === '' ? null : value));
+    }
+  }
+
+  has(...names: string[]): boolean {
+    return names.some((name) => this.values.has(simplify(name)));
+  }
+
+  /** The first of them that has a value. */
+  get(...names: string[]): unknown {
+    for (const name of names) {
+      const value = this.values.get(simplify(name));
+      if (value !== undefined && value !== null) return value;
+    }
+    return undefined;
+  }
+
+  require(...names: string[]): unknown {
+    const value = this.get(...names);
+    if (value !== undefined) return value;
+    throw new BadLine(`${names[0] ?? ''} is missing. Export the users again with it.`);
+  }
+
+  /** JSON, which a CSV file has as text. It is never quoted back: it may hold a provider's token. */
+  json(name: string): unknown {
+    const value = this.get(name);
+    try {
+      return typeof value === 'string' ? JSON.parse(value) : value;
+    } catch {
+      throw new BadLine(`${name} is not JSON. Export the users again.`);
+    }
+  }
+
+  object(name: string): JsonObject | undefined {
+    const value = this.json(name) ?? undefined;
+    if (value === undefined || isJsonObject(value)) return value;
+    throw new BadLine(`${name} is not a JSON object. Export the users again.`);
+  }
+
+  /** Of a list of identities, Google's. A user has one Google account here. */
+  googleIn(name: string, providerKey: string): VendorRecord | undefined {
+    const list = this.json(name) ?? [];
+    if (!Array.isArray(list) || !list.every(isJsonObject))
+      throw new BadLine(`${name} is not a list of objects. Export the users again.`);
+    const [first, ...more] = list.map(recordOf).filter((it) => isGoogle(it.require(providerKey)));
+    if (more.length > 0)
+      this.warnings.push('The user has several Google accounts. Only the first signs in as them.');
+    return first;
+  }
+
+  /** What all exports name alike. A value that is missing clears nothing. `identity` fills the gaps. */
+  person(identity?: VendorRecord): Values {
+    const values: Values = { disabled: this.isBanned() };
+    for (const [field, names] of Object.entries(PERSON)) {
+      const isOwn = field === 'roles' || (field === 'email_verified' && !this.sharesEmail(identity));
+      values[field as keyof Values] = this.get(...names) ?? (isOwn ? undefined : identity?.get(...names));
+    }
+    // Whether an address was verified says nothing of another.
+    if (this.get('email') === undefined) values.email_verified = identity?.get('email_verified');
+    return values;
+  }
+
+  private sharesEmail(identity: VendorRecord | undefined): boolean {
+    return this.get('email') === identity?.get('email');
+  }
+
+  /** Whoever ran the other product decided this, and not Google. */
+  private isBanned(): boolean | undefined {
+    const said = BANS.flatMap((name) =>
+      this.get(name) === undefined ? [] : readBoolean(name, this.get(name)),
+    );
+    const end = this.get(...BAN_ENDS);
+    const isBanned = said.includes(true) || this.get('banned_until') !== undefined;
+    if (!isBanned) return said.length > 0 ? false : undefined;
+    if (end === undefined || end === 'infinity') return true;
+    const time = readTime('The end of the ban', end, false);
+    if (time <= Date.now())
+      return BANS.slice(0, 2).some((name) => readBoolean(name, this.get(name) ?? false)) || undefined;
+    this.warnings.push(
+      `The ban ends at ${quote(isoTime(time))}. Here the user stays disabled until you enable them.`,
+    );
+    return true;
+  }
+}
+
+export const recordOf = (object: JsonObject): VendorRecord => new VendorRecord(Object.entries(object));
+
+export const isGoogle = (provider: unknown): boolean =>
+  typeof provider === 'string' && /^google(\.com|-oauth2|[-_]?one[-_]?tap)?$/i.test(provider.trim());

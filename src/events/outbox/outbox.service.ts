@@ -1,0 +1,60 @@
+import { Injectable, Module } from '@nestjs/common';
+import { Clock } from '../../platform/common/clock.js';
+import { newId } from '../../platform/common/random.js';
+import { Settings } from '../../platform/config/settings.js';
+import type { Endpoint, WebhookType } from '../../platform/config/webhook-settings.js';
+import type { Transaction } from '../../platform/database/transaction.js';
+import { Jobs, JobsModule } from '../../platform/jobs/jobs.service.js';
+import { insertEvents } from './outbox.sql.js';
+
+const NAME = 'webhooks';
+
+/** Rows in one insert. */
+const CHUNK = 500;
+
+type Subscriber = Pick<Endpoint, 'name' | 'events'>;
+
+export interface UserEvent {
+  type: WebhookType;
+  userId: string;
+}
+
+/** The writing side of webhooks. An event is queued in the transaction of its change, so neither is without the other. */
+@Injectable()
+export class Outbox {
+  private subscribers: Subscriber[] | undefined;
+
+  constructor(
+    private readonly jobs: Jobs,
+    private readonly settings: Settings,
+    private readonly clock: Clock,
+  ) {}
+
+  /** For a replica, at start. It tells commands whom to queue for, since a shell may lack these settings. */
+  async announce(): Promise<void> {
+    const endpoints = (this.subscribers = this.settings.webhooks.map(({ name, events }) => ({
+      name,
+      events,
+    })));
+    await this.jobs.publish(NAME, endpoints.length > 0 ? { endpoints } : {});
+  }
+
+  /** Those of the settings, and those of the replica that started last. */
+  async known(tx?: Transaction): Promise<Subscriber[]> {
+    if (this.subscribers) return this.subscribers;
+    const { endpoints = [] } = await this.jobs.stateOf<{ endpoints: Subscriber[] }>(NAME, tx);
+    return [...new Map([...this.settings.webhooks, ...endpoints].map((it) => [it.name, it])).values()];
+  }
+
+  async queue(tx: Transaction, events: UserEvent[]): Promise<void> {
+    if (events.length === 0) return;
+    const subscribers = this.subscribers ?? (await this.known(tx));
+    const rows = events.flatMap(({ type, userId }) =>
+      subscribers.filter((it) => it.events.includes(type)).map(({ name }) => [newId(), name, type, userId]),
+    );
+    while (rows.length > 0) await tx.query(insertEvents(rows.splice(0, CHUNK), this.clock.now()));
+  }
+}
+
+@Module({ imports: [JobsModule], providers: [Outbox], exports: [Outbox] })
+export class OutboxModule {}

@@ -1,0 +1,23 @@
+import { Entity, Index } from 'typeorm';
+import { DAY } from '../../platform/common/clock.js';
+import type { WebhookType } from '../../platform/config/webhook-settings.js';
+import { IntegerColumn, TextColumn } from '../../platform/database/columns.js';
+
+/** How long an event is kept that was given up, or whose endpoint is gone. */
+export const WEBHOOK_MEMORY = 90 * DAY;
+
+/** An event that one endpoint has yet to take. It holds nothing of the user but their ID. */
+@Entity('webhook_events')
+@Index('webhook_events_by_due', ['endpoint', 'due_at'])
+export class WebhookEvent {
+  /** The `webhook-id`. */
+  @TextColumn({ primary: true }) id!: string;
+  @TextColumn() endpoint!: string;
+  @TextColumn() type!: WebhookType;
+  @TextColumn() user_id!: string;
+  @IntegerColumn() occurred_at!: number;
+  @IntegerColumn() failures!: number;
+  /** When to try next. During an attempt, that is when its replica is given up for dead. Null once the event is. */
+  @IntegerColumn({ nullable: true }) due_at!: number | null;
+  @TextColumn({ nullable: true }) last_error!: string | null;
+}

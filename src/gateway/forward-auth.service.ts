@@ -1,0 +1,139 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { Injectable } from '@nestjs/common';
+import { Devices } from '../http/access/devices.service.js';
+import { Origins } from '../http/access/origins.service.js';
+import { requestId, RequestReporter } from '../http/access/request-log.service.js';
+import { SessionCallers } from '../http/access/session-auth.service.js';
+import { ApiError } from '../platform/common/errors.js';
+import { Settings } from '../platform/config/settings.js';
+import { Authenticator, type Verdict } from '../sessions/token-auth.service.js';
+import { CookieAuthenticator } from '../sessions/cookie-auth.service.js';
+import type { AccessToken } from '../sessions/tokens/access-tokens.service.js';
+import { gatewayQuery } from './gateway-query.js';
+import { identityHeaders } from './identity-headers.js';
+import { isPageLoad, mayChangeState, originalUrl, VERIFY_PATH } from './original-request.js';
+
+/** Keeps the reply's headers within the 4 KiB that nginx reads by default. */
+const MAX_RETURN_TO = 2000;
+
+interface Check {
+  request: IncomingMessage;
+  response: ServerResponse;
+  start: number;
+}
+
+type Outcome = AccessToken | ApiError;
+
+function outcomeOf(access: AccessToken | undefined, roles: string[]): Outcome {
+  if (!access) return new ApiError('invalid_token');
+  return roles.every((role) => access.claims.roles.includes(role))
+    ? access
+    : new ApiError('insufficient_role');
+}
+
+/**
+ * `/v1/verify`. It is answered ahead of Nest and Fastify: every request behind the gateway pays for it, and
+ * it must take any method and any appended path, however malformed, without reading a body.
+ */
+@Injectable()
+export class ForwardAuth {
+  private readonly waiting: Check[] = [];
+
+  constructor(
+    private readonly authenticator: Authenticator,
+    private readonly cookies: CookieAuthenticator,
+    private readonly callers: SessionCallers,
+    private readonly origins: Origins,
+    private readonly devices: Devices,
+    private readonly reporter: RequestReporter,
+    private readonly settings: Settings,
+  ) {}
+
+  /** Answers the request if it is for this route, and says whether it was. */
+  take(request: IncomingMessage, response: ServerResponse): boolean {
+    const { url = '' } = request;
+    const next = url[VERIFY_PATH.length];
+    const ours = url.startsWith(VERIFY_PATH) && (next === undefined || next === '/' || next === '?');
+    if (ours && this.waiting.push({ request, response, start: performance.now() }) === 1)
+      setImmediate(() => this.answerAll());
+    return ours;
+  }
+
+  /** Judging all that came in one turn, and only then writing, keeps the processor's caches warm for each. */
+  private answerAll(): void {
+    const checks = this.waiting.splice(0).map((check) => [check, this.judge(check.request)] as const);
+    for (const [check, outcome] of checks) {
+      if (outcome instanceof Promise) void outcome.then((late) => this.answer(check, late));
+      else this.answer(check, outcome);
+    }
+  }
+
+  /** Only a cookie that is due for renewal, or a token under an unknown key, has to wait. */
+  private judge(request: IncomingMessage): Outcome | Promise<Outcome> {
+    try {
+      const { roles } = gatewayQuery(request);
+      const access = this.authenticate(request);
+      if (!(access instanceof Promise)) return outcomeOf(access, roles);
+      return access.then(
+        (late) => outcomeOf(late, roles),
+        (error: unknown) => ApiError.from(error),
+      );
+    } catch (error) {
+      return ApiError.from(error);
+    }
+  }
+
+  private authenticate(request: IncomingMessage): Verdict {
+    const presented = this.callers.presented(request.headers, mayChangeState(request));
+    if (typeof presented === 'string') return this.authenticator.bearer(presented);
+    return this.cookies.firstLive(presented, () => this.devices.of(request));
+  }
+
+  private answer(check: Check, outcome: Outcome): void {
+    if (outcome instanceof ApiError) return this.refuse(check, outcome);
+    try {
+      check.response.writeHead(200, identityHeaders(outcome)).end();
+      this.report(check);
+    } catch (error) {
+      this.refuse(check, ApiError.from(error));
+    }
+  }
+
+  private refuse(check: Check, error: ApiError): void {
+    const { request, response } = check;
+    const id = requestId(request);
+    const { origin, authorization } = request.headers;
+    const body = JSON.stringify(error.body);
+    const login = error.status === 401 && isPageLoad(request) ? this.loginUrl(request) : undefined;
+    // nginx takes no redirect from this check, so it makes its own from X-Auth-Login. Others pass ours on.
+    const redirects =
+      login && (gatewayQuery(request).login ?? request.headers['x-auth-login-mode']) === 'redirect';
+    response
+      .writeHead(redirects ? 302 : error.status, {
+        ...(redirects ? { location: login } : error.headers(authorization !== undefined)),
+        ...(login && !redirects && { 'x-auth-login': login }),
+        // The gateway passes these on, and without them a script would see a network error in place of the 401.
+        ...this.origins.corsHeaders(origin),
+        'content-type': 'application/json; charset=utf-8',
+        'content-length': Buffer.byteLength(body),
+        'cache-control': 'no-store',
+        'x-request-id': id,
+      })
+      .end(body);
+    this.report(check, error, id);
+  }
+
+  private loginUrl(request: IncomingMessage): string {
+    const returnTo = encodeURIComponent(originalUrl(request, this.settings.issuer));
+    return `${this.settings.issuer}/login?return_to=${returnTo.length > MAX_RETURN_TO ? '%2F' : returnTo}`;
+  }
+
+  private report({ request, response, start }: Check, error?: ApiError, id?: string): void {
+    const { method = '' } = request;
+    this.reporter.report(
+      { method, route: VERIFY_PATH, status: response.statusCode, ms: performance.now() - start },
+      true,
+      () => ({ requestId: id ?? requestId(request), ip: this.devices.of(request).ip, error }),
+    );
+  }
+}

@@ -1,8 +1,0 @@
-import { Module } from '@nestjs/common';
-import { GoogleModule } from '../google/google.module.js';
-import { RevocationsModule } from '../revocations/revocations.module.js';
-import { HealthController } from './health.controller.js';
-import { MetricsController } from './metrics.controller.js';
-
-@Module({ imports: [GoogleModule, RevocationsModule], controllers: [HealthController, MetricsController] })
-export class HealthModule {}

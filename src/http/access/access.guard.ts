@@ -1,0 +1,65 @@
+import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
+import { Reflector } from '@nestjs/core';
+import type { FastifyRequest } from 'fastify';
+import { ApiError } from '../../platform/common/errors.js';
+import { Operators } from './operator-auth.service.js';
+import { RateLimiter } from './rate-limit.service.js';
+import { CALLERS, type Callers, requestOf, type Throttle, THROTTLED } from './route.decorator.js';
+import { SessionCallers } from './session-auth.service.js';
+import { StaffCallers } from './staff-auth.service.js';
+import { Turnstile } from './throttle.service.js';
+
+/** Stands before every route, and enforces its `@Allow` and `@Throttled`. */
+@Injectable()
+export class AccessGuard implements CanActivate {
+  constructor(
+    private readonly reflector: Reflector,
+    private readonly sessions: SessionCallers,
+    private readonly staff: StaffCallers,
+    private readonly operators: Operators,
+    private readonly rateLimiter: RateLimiter,
+    private readonly turnstile: Turnstile,
+  ) {}
+
+  async canActivate(context: ExecutionContext): Promise<boolean> {
+    const request = requestOf(context);
+    const handler = context.getHandler();
+    const throttle = this.reflector.get<Throttle | undefined>(THROTTLED, handler);
+    if (throttle) {
+      // Behind a carrier's or an office's address, a neighbour must not be able to starve a session.
+      const session = throttle === 'address' ? undefined : this.sessions.claimedSession(request, throttle);
+      this.rateLimiter.spend(session ? 'session' : 'address', session ?? request.device.ip ?? '');
+      await this.turnstile.pass();
+    }
+    request.caller = await this.identify(this.reflector.get<Callers | undefined>(CALLERS, handler), request);
+    return true;
+  }
+
+  private identify(callers: Callers | undefined, request: FastifyRequest): unknown {
+    const { authorization } = request.headers;
+    switch (callers) {
+      case 'anyone':
+      case 'google':
+        return undefined;
+      case 'user':
+        return this.sessions.signedIn(request, 'either');
+      case 'browser':
+        return this.sessions.signedIn(request, 'cookie');
+      case 'session-holder':
+        return this.sessions.heldSession(request);
+      case 'staff':
+        return this.staff.identify(request);
+      case 'admin':
+        if (!this.operators.hasAdmin) throw new ApiError('not_found');
+        if (this.operators.isAdmin(authorization)) return undefined;
+        throw new ApiError('invalid_token', 'Send ADMIN_TOKEN as the bearer token.');
+      case 'service':
+      case 'service-or-admin':
+        if (this.operators.isService(authorization, request.body)) return undefined;
+        if (callers === 'service-or-admin' && this.operators.isAdmin(authorization)) return undefined;
+        throw new ApiError('invalid_client');
+      case undefined:
+        throw new ApiError('not_found');
+    }
+  }
+}

@@ -1,0 +1,71 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { Injectable } from '@nestjs/common';
+import { ApiError } from '../../platform/common/errors.js';
+import { Settings } from '../../platform/config/settings.js';
+
+export function isSafeMethod(method: unknown): boolean {
+  return method === 'GET' || method === 'HEAD' || method === 'OPTIONS';
+}
+
+/** The pages that may use the cookie, and the places that a sign-in may lead to. */
+@Injectable()
+export class Origins {
+  constructor(private readonly settings: Settings) {}
+
+  allows(origin: string | undefined): boolean {
+    return origin !== undefined && this.settings.browser.allowedOrigins.includes(origin);
+  }
+
+  /** `SameSite=Lax` is not enough: a sibling subdomain is the same site. */
+  require({ origin, 'sec-fetch-site': site }: IncomingHttpHeaders): void {
+    // A form on a `no-referrer` page hides its origin. No page can forge the browser's word that it is the same.
+    if (origin === 'null' && site === 'same-origin') return;
+    if (!this.allows(origin)) throw new ApiError('csrf_failed');
+  }
+
+  /** For the console. A script that got into one of the app's pages must not act as its administrator. */
+  requireOwn({ origin, 'sec-fetch-site': site }: IncomingHttpHeaders): void {
+    const isOwn =
+      site === undefined ? origin === new URL(this.settings.issuer).origin : site === 'same-origin';
+    if (!isOwn) throw new ApiError('csrf_failed');
+  }
+
+  /** What lets a script on `origin` read a reply, if it may. */
+  corsHeaders(origin = ''): Record<string, string> | undefined {
+    if (!this.allows(origin) && !this.settings.browser.appOrigins.includes(origin)) return undefined;
+    return {
+      'access-control-allow-origin': origin,
+      'access-control-allow-credentials': 'true',
+      'access-control-expose-headers': 'Retry-After, WWW-Authenticate, X-Request-Id',
+      vary: 'Origin',
+    };
+  }
+
+  /** One of our own routes, as the browser sees it. */
+  path(route: string): string {
+    return this.settings.basePath + route;
+  }
+
+  /** For a new user: by way of `WELCOME_URL`, if there is one. That may be on another origin, so the rest is absolute. */
+  firstDestination(target: unknown): string {
+    const { browser, issuer } = this.settings;
+    if (!browser.welcomeUrl) return this.destination(target);
+    const url = new URL(browser.welcomeUrl);
+    url.searchParams.set('return_to', new URL(this.destination(target), issuer).href);
+    return url.href;
+  }
+
+  /** `target`, normalised, if it is a local path or on an allowed origin; otherwise the account page. */
+  destination(target: unknown): string {
+    const fallback = this.path('/account');
+    // Browsers drop tabs and line breaks from a URL, and read a backslash as a slash.
+    if (typeof target !== 'string' || target.length > 4096 || /[\p{Cc}]|^[^?#]*\\/u.test(target))
+      return fallback;
+    const local = /^\/(?!\/)/.test(target);
+    const url = local || /^https?:\/\//i.test(target) ? URL.parse(target, this.settings.issuer) : null;
+    if (!url || !this.allows(url.origin) || url.username || url.password) return fallback;
+    // `/.//host` normalises to `//host`, and the next hop may decode `/%2Fhost` to the same.
+    if (/^\/(\/|%2f|%5c)/i.test(url.pathname)) return fallback;
+    return local ? url.pathname + url.search + url.hash : url.href;
+  }
+}

@@ -1,0 +1,114 @@
+import {
+  createParamDecorator,
+  type CustomDecorator,
+  type ExecutionContext,
+  Res,
+  SetMetadata,
+} from '@nestjs/common';
+import type { FastifyRequest } from 'fastify';
+import type { z } from 'zod';
+import type { Actor } from '../../events/audit/audit-entry.js';
+import type { ErrorCode } from '../../platform/common/errors.js';
+import type { Device } from '../../sessions/session.js';
+import type { AccessToken } from '../../sessions/tokens/access-tokens.service.js';
+import type { UserAccount } from '../../users/account.entity.js';
+
+export type Callers =
+  | 'anyone'
+  /** Whoever brings a token signed by Google, which the route's own guard checks. */
+  | 'google'
+  /** A live session, by bearer token or cookie. */
+  | 'user'
+  /** A live session, by cookie. */
+  | 'browser'
+  /** A session's token or cookie, even if it has expired or the session has ended. */
+  | 'session-holder'
+  /** A live session, by cookie, of a user with `ADMIN_ROLE`. */
+  | 'staff'
+  | 'service'
+  | 'admin'
+  | 'service-or-admin';
+
+export const CALLERS = Symbol('callers');
+export const THROTTLED = Symbol('throttled');
+export const TAG = Symbol('tag');
+export const OPERATION = Symbol('operation');
+
+/** Who may call a route. Without this, nobody may. */
+export const Allow = (callers: Callers): CustomDecorator<symbol> => SetMetadata(CALLERS, callers);
+
+/** Whose budget a request spends: its address's, unless it has this kind of credential of ours. */
+export type Throttle = 'address' | 'refresh-token' | 'cookie';
+
+/** Counts against `RATE_LIMIT_PER_MINUTE`, and takes turns with other work. */
+export const Throttled = (by: Throttle = 'address'): CustomDecorator<symbol> => SetMetadata(THROTTLED, by);
+
+export interface Operation {
+  summary: string;
+  description?: string;
+  /** For a body that a guard validates. Those of `@Body({ schema })` are found by themselves. */
+  body?: z.ZodType;
+  /** A schema for JSON, or the media type of anything else. */
+  reply?: z.ZodType | `${string}/${string}`;
+  /** Besides those that follow from the callers, the body and throttling. */
+  errors?: ErrorCode[];
+}
+
+/** What the OpenAPI document says of a route. */
+export const Describe = (operation: Operation): CustomDecorator<symbol> => SetMetadata(OPERATION, operation);
+
+/** Where the OpenAPI document lists a controller's routes, if not under its own name. */
+export const Tag = (name: string): CustomDecorator<symbol> => SetMetadata(TAG, name);
+
+export interface SignedIn {
+  user: UserAccount;
+  access: AccessToken;
+  byCookie: boolean;
+}
+
+export interface Staff {
+  user: UserAccount;
+  actor: Actor;
+  /** Signed in recently enough. */
+  mayChange: boolean;
+}
+
+export interface HeldSession {
+  /** Several, if the browser has several cookies of ours. */
+  sessionIds: string[];
+  byCookie: boolean;
+  expired: boolean;
+}
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    device: Device;
+    /** What the route's guard found out. */
+    caller: unknown;
+  }
+  interface FastifyContextConfig {
+    /** How errors are sent, where that is not our JSON. `page` yields to a request that is itself JSON. */
+    errorFormat?: 'page' | 'risc';
+    /** Successes are logged at debug level only. */
+    quiet?: boolean;
+    /** No other origin may read it, not even an allowed one. */
+    ownOrigin?: boolean;
+  }
+}
+
+export function requestOf(context: ExecutionContext): FastifyRequest {
+  return context.getArgByIndex<FastifyRequest>(0);
+}
+
+export function isJsonRequest(request: FastifyRequest): boolean {
+  return /^application\/([\w-]+\+)?json\b/i.test(request.headers['content-type'] ?? '');
+}
+
+/**
+ * For busy routes, which send their own reply. When Nest sends one, it keeps the request in a WeakMap,
+ * where only a full garbage collection frees it. That would cost sign-in an eighth of its rate.
+ */
+export const OwnReply = (): ParameterDecorator => Res();
+
+export const Caller = createParamDecorator((_: unknown, context) => requestOf(context).caller);
+export const From = createParamDecorator((_: unknown, context) => requestOf(context).device);

@@ -1,0 +1,77 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { Injectable } from '@nestjs/common';
+import type { FastifyRequest } from 'fastify';
+import { ApiError } from '../../platform/common/errors.js';
+import { Authenticator } from '../../sessions/token-auth.service.js';
+import { CookieAuthenticator } from '../../sessions/cookie-auth.service.js';
+import { Credentials, looksLikeCredential } from '../../sessions/credentials.service.js';
+import { SessionsService } from '../../sessions/sessions.service.js';
+import { AccessTokensService } from '../../sessions/tokens/access-tokens.service.js';
+import { bearerToken } from './operator-auth.service.js';
+import { isSafeMethod, Origins } from './origins.service.js';
+import type { HeldSession, SignedIn } from './route.decorator.js';
+import { SessionCookie } from './session-cookie.service.js';
+
+/** Finds the session behind a request. */
+@Injectable()
+export class SessionCallers {
+  constructor(
+    private readonly authenticator: Authenticator,
+    private readonly cookies: CookieAuthenticator,
+    private readonly sessions: SessionsService,
+    private readonly tokens: AccessTokensService,
+    private readonly credentials: Credentials,
+    private readonly cookie: SessionCookie,
+    private readonly origins: Origins,
+  ) {}
+
+  /**
+   * The bearer token, or else the cookies. A token of ours, good or bad, is never passed over; one that is plainly
+   * the app's own leaves the cookie to decide.
+   */
+  presented(headers: IncomingHttpHeaders, changesState: boolean): string | string[] {
+    const token = bearerToken(headers.authorization);
+    if (token === undefined) return this.cookiesOf(headers, changesState);
+    const hasCookie = headers.cookie?.includes(this.cookie.name) === true;
+    if (!hasCookie || looksLikeCredential(token) || this.tokens.mayBeOurs(token)) return token;
+    return this.cookiesOf(headers, changesState);
+  }
+
+  async signedIn({ headers, method, device }: FastifyRequest, by: 'either' | 'cookie'): Promise<SignedIn> {
+    const changes = !isSafeMethod(method);
+    const presented = by === 'either' ? this.presented(headers, changes) : this.cookiesOf(headers, changes);
+    const byCookie = typeof presented !== 'string';
+    const access = await (byCookie
+      ? this.cookies.firstLive(presented, () => device)
+      : this.authenticator.bearer(presented));
+    // These routes need the user's row anyway, so they also take the database's word on the session.
+    const user = access && (await this.sessions.userOf(access.claims.sid));
+    if (!user) throw new ApiError('invalid_token');
+    return { user, access, byCookie };
+  }
+
+  async heldSession({ headers, method }: FastifyRequest): Promise<HeldSession> {
+    const presented = this.presented(headers, !isSafeMethod(method));
+    if (typeof presented !== 'string') {
+      const sessionIds = this.credentials.sessionsOf(presented);
+      if (sessionIds.length === 0) throw new ApiError('invalid_token');
+      return { sessionIds, byCookie: true, expired: false };
+    }
+    const access = await this.authenticator.signedByUs(presented);
+    if (!access) throw new ApiError('invalid_token');
+    return { sessionIds: [access.claims.sid], byCookie: false, expired: this.tokens.hasExpired(access) };
+  }
+
+  /** The session that a request's credential names, if we issued it. Needs no database. */
+  claimedSession({ headers, body }: FastifyRequest, by: 'refresh-token' | 'cookie'): string | undefined {
+    if (by === 'cookie') return this.credentials.sessionsOf(this.cookie.read(headers))[0];
+    const token = (body as { refresh_token?: unknown } | null | undefined)?.refresh_token;
+    return typeof token === 'string' ? this.credentials.decode('app', token)?.sessionId : undefined;
+  }
+
+  private cookiesOf(headers: IncomingHttpHeaders, changesState: boolean): string[] {
+    const values = this.cookie.read(headers);
+    if (values.length > 0 && changesState) this.origins.require(headers);
+    return values;
+  }
+}

@@ -1,0 +1,46 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { Injectable } from '@nestjs/common';
+import { ApiError } from '../../platform/common/errors.js';
+
+export const PER_TURN = 64;
+export const PER_SHORT_TURN = 2;
+export const MAX_QUEUED = 1000;
+
+/** Half a second late. A client that retries at once would otherwise fill every turn with its refusals. */
+async function refuse(): Promise<never> {
+  await delay(500);
+  throw new ApiError('overloaded');
+}
+
+/**
+ * Lets only so many costly requests start in each turn of the event loop. Otherwise a thousand connections
+ * that sign in would put a thousand signature checks ahead of every `/v1/verify` and security event.
+ */
+@Injectable()
+export class Turnstile {
+  private passed = 0;
+  private allowance = PER_TURN;
+  private readonly queued: (() => void)[] = [];
+
+  pass(): Promise<void> | undefined {
+    if (this.passed < this.allowance && this.queued.length === 0) {
+      if (this.passed++ === 0) setImmediate(() => this.turn());
+      return undefined;
+    }
+    if (this.queued.length >= MAX_QUEUED) return refuse();
+    return new Promise((resolve) => this.queued.push(resolve));
+  }
+
+  /** Node accepts one connection in each turn. While more may be waiting, Google's among them, turns stay short. */
+  noteConnection(): void {
+    if (this.passed > 0) this.allowance = PER_SHORT_TURN;
+  }
+
+  private turn(): void {
+    const next = this.queued.splice(0, this.allowance);
+    this.passed = next.length;
+    this.allowance = PER_TURN;
+    if (next.length > 0) setImmediate(() => this.turn());
+    for (const resume of next) resume();
+  }
+}

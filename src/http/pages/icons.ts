@@ -1,0 +1,18 @@
+import { type Html, html } from '../../platform/common/html.js';
+
+/** Outlines on a grid of 24. */
+const OUTLINES = {
+  computer: 'M6 5h12a1 1 0 0 1 1 1v10H5V6a1 1 0 0 1 1-1zM2.5 19h19',
+  phone: 'M9 3h6a2 2 0 0 1 2 2v14a2 2 0 0 1-2 2H9a2 2 0 0 1-2-2V5a2 2 0 0 1 2-2zM11 18h2',
+  app: 'M4.5 4.5h6v6h-6zM13.5 4.5h6v6h-6zM4.5 13.5h6v6h-6zM13.5 13.5h6v6h-6z',
+  warning: 'M12 4l9 15.5H3zM12 10v4.5M12 17v.01',
+};
+
+export type Icon = keyof typeof OUTLINES;
+
+/** Decoration only: the text beside it says the same. */
+export function icon(name: Icon): Html {
+  return html`<svg class="icon ${name}" viewBox="0 0 24 24" aria-hidden="true">
+    <path d="${OUTLINES[name]}" />
+  </svg>`;
+}

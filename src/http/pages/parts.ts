@@ -1,0 +1,28 @@
+import { browserFile } from '../../platform/common/browser-files.js';
+import { type Html, html } from '../../platform/common/html.js';
+import { initial } from './page.js';
+
+export const PICTURES = 'https://*.googleusercontent.com';
+
+export function time(iso: string): Html {
+  return html`<time dir="ltr" datetime="${iso}">${iso.slice(0, 16).replace('T', ' ')} UTC</time>`;
+}
+
+/** Turns each `time` into the visitor's own. */
+export function localTimes(nonce: string): Html {
+  return html`<script nonce="${nonce}">
+    ${browserFile('http/pages/browser/local-times.js')};
+  </script>`;
+}
+
+export function postButton(action: string, text: string, label = text): Html {
+  return html`<form method="post" action="${action}">
+    <button class="button" aria-label="${label}">${text}</button>
+  </form>`;
+}
+
+export function avatar(name: string, picture: string | null): Html {
+  return /^https:\/\/[\w-]+\.googleusercontent\.com\//.test(picture ?? '')
+    ? html`<img class="avatar" src="${picture}" alt="" referrerpolicy="no-referrer" />`
+    : html`<span class="avatar" aria-hidden="true">${initial(name)}</span>`;
+}

@@ -1,0 +1,210 @@
+import type pg from 'pg';
+import type { Log } from '../common/log.js';
+import {
+  Database,
+  DEADLINE,
+  type Description,
+  IDLE_LIMIT,
+  type Lane,
+  storageUnavailable,
+  type Work,
+} from './database.js';
+import { buildConcurrently, validIndexes } from './postgres-indexes.js';
+import { PostgresLane } from './postgres-pool-share.js';
+import { CHANNEL, isPooled, PostgresListener, POOLED_POLL } from './postgres-listener.js';
+import { otherWriters } from './postgres-privileges.js';
+import { type Home, setPath } from './postgres-schema.js';
+import { execute, isDeadlock, lostPrepared } from './postgres-statement.js';
+import { type SearchIndex, searchIndexes } from './search-indexes.js';
+import { type Run, Sql, sql } from './sql.js';
+import { Transaction } from './transaction.js';
+
+// The locking here assumes READ COMMITTED, whatever the server's default. The timeouts free the locks of
+// a replica that froze; they are set per transaction because poolers refuse them as start-up parameters.
+const BEGIN = `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = ${DEADLINE};
+  SET LOCAL idle_in_transaction_session_timeout = ${IDLE_LIMIT}`;
+
+interface Options {
+  url: string;
+  /** Of the application, as the server shows it. */
+  name: string;
+  home: Home;
+  poolSize: number;
+  preparedStatements: boolean;
+}
+
+/** Work that has waited longer is not begun: it would be cut off half-way, and its connection with it. */
+const LATEST_START = DEADLINE * 0.75;
+
+function ignore(): void {
+  // A connection's error also fails its queries, which is where it is handled.
+}
+
+export class PostgresDatabase extends Database {
+  readonly engine = 'postgres';
+  private readonly lanes: Record<Lane, PostgresLane>;
+  private readonly begin: Sql;
+  private prepares: boolean;
+  private listener: PostgresListener | undefined;
+
+  constructor(
+    private readonly pool: pg.Pool,
+    private readonly options: Options,
+    private readonly log: Log,
+  ) {
+    super();
+    this.begin = new Sql(options.home.needsPath ? `${BEGIN}; ${setPath(options.home.schema)}` : BEGIN, []);
+    this.prepares = options.preparedStatements;
+    this.lanes = {
+      follow: new PostgresLane(1),
+      revoke: new PostgresLane(2),
+      check: new PostgresLane(2),
+      signOut: new PostgresLane(2),
+      routine: new PostgresLane(options.poolSize - 7),
+    };
+  }
+
+  async read<Row>(statement: Sql, lane: Lane = 'routine'): Promise<Row[]> {
+    if (this.options.home.needsPath) return (await this.pipeline([statement], lane, false))[0] as Row[];
+    return this.withConnection(lane, async (client) => (await execute(client, statement)).rows as Row[]);
+  }
+
+  async transaction<T>(work: Work<T>, lane: Lane = 'routine'): Promise<T> {
+    const [result, done] = await this.withConnection(lane, async (client) => {
+      let open = true;
+      let failure: unknown;
+      // Statements that were sent behind a failed one fail too, and would hide why.
+      const fail = (error: unknown): never => {
+        throw (failure ??= error);
+      };
+      // A straggler's statement would otherwise join whatever the connection is doing by then.
+      const run: Run = (statement) =>
+        open
+          ? execute(client, statement).catch(fail)
+          : Promise.reject(storageUnavailable(new Error('Transaction over.')));
+      const tx = new Transaction(run, true, () => run(new Sql(`NOTIFY ${CHANNEL}`, [])));
+      await execute(client, this.begin);
+      try {
+        const value = await work(tx).finally(() => (open = false));
+        // COMMIT of a failed transaction rolls back without an error; the SELECT makes it one.
+        await execute(client, sql`SELECT 1; COMMIT`);
+        return [value, tx] as const;
+      } catch (error) {
+        await execute(client, sql`ROLLBACK`).catch(() => client.connection.stream.destroy());
+        throw error;
+      }
+    });
+    await done.committed();
+    return result;
+  }
+
+  /** Batches are the few statements of sign-in and refresh, which take longer to plan than to run. */
+  batch(statements: Sql[], lane: Lane = 'routine'): Promise<unknown[][]> {
+    return this.pipeline(statements, lane, this.prepares).catch((error: unknown) => {
+      if (!lostPrepared(error)) throw error;
+      if (this.prepares) this.log.info('A pooler does not carry prepared statements; going on without them');
+      this.prepares = false;
+      return this.pipeline(statements, lane, false);
+    });
+  }
+
+  listen(wake: () => void): void {
+    this.listener ??= new PostgresListener(this.options.url, `${this.options.name} listener`, wake, this.log);
+  }
+
+  /**
+   * A replica shows by its listener. Other roles' queries are hidden, and DATABASE_URL may give it another name.
+   * Behind a pooler it has none, and shows by its poll, made while we keep our own server connection busy.
+   */
+  async hasReplica(): Promise<boolean> {
+    const others = sql`SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()`;
+    const listeners = await this.read(sql`${others} AND (application_name = ${`${this.options.name} listener`}
+      OR query = ${`LISTEN ${CHANNEL}`} AND application_name NOT LIKE 'tokensignin%listener')`);
+    if (listeners.length > 0) return true;
+    const polls = sql`${others} AND application_name = current_setting('application_name') AND query_start > now()`;
+    const [, polling = []] = await this.pipeline([sql`SELECT pg_sleep(1.2)`, polls], 'routine', false);
+    return polling.length > 0;
+  }
+
+  async missingIndexes(): Promise<SearchIndex[]> {
+    const built = await this.read<{ name: string }>(validIndexes(this.options.home.schema));
+    return searchIndexes(this.engine).filter(({ name }) => !built.some((it) => it.name === name));
+  }
+
+  buildIndex(index: SearchIndex, stopping?: AbortSignal): Promise<void> {
+    return buildConcurrently(this.options.url, this.options.home.schema, index, stopping);
+  }
+
+  async describe(): Promise<Description> {
+    const { schema, warning } = this.options.home;
+    const pooled = await this.withConnection('routine', isPooled);
+    const writers = (await this.read<{ role: string }>(otherWriters(schema))).map(({ role }) => role);
+    const granted = `Other roles can change the tables, and so make an administrator: ${writers.join(', ')}. Revoke that.`;
+    return {
+      facts: [
+        `in the schema ${schema}`,
+        ...(pooled ? [`behind a pooler, and so polled every ${POOLED_POLL} ms`] : []),
+      ],
+      warnings: [warning ?? [], writers.length > 0 ? granted : []].flat(),
+    };
+  }
+
+  yieldForBulk(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  async close(): Promise<void> {
+    await this.listener?.close();
+  }
+
+  private pipeline(statements: Sql[], lane: Lane, prepare: boolean): Promise<unknown[][]> {
+    return this.withConnection(lane, async (client) => {
+      // One write for all. After a failure PostgreSQL skips the rest and takes COMMIT as a rollback.
+      client.connection.stream.cork();
+      const sent = [
+        execute(client, this.begin),
+        ...statements.map((statement) => execute(client, statement, prepare)),
+        execute(client, sql`COMMIT`),
+      ];
+      client.connection.stream.uncork();
+      await Promise.allSettled(sent);
+      return (await Promise.all(sent)).slice(1, -1).map(({ rows }) => rows);
+    });
+  }
+
+  /** One deadline covers the lane, the pool and the queries: a frozen server accepts and never answers. */
+  private withConnection<T>(lane: Lane, use: (client: pg.PoolClient) => Promise<T>): Promise<T> {
+    return new Promise<T>((resolve, reject) => {
+      let held: pg.PoolClient | undefined;
+      const askedAt = performance.now();
+      const run = async (): Promise<T> => {
+        const client = await this.pool.connect().catch((error: unknown) => {
+          throw storageUnavailable(error);
+        });
+        held = client.on('error', ignore);
+        try {
+          if (performance.now() - askedAt > LATEST_START) throw storageUnavailable(undefined);
+          return await use(client).catch((error: unknown) => {
+            if (isDeadlock(error)) return use(client);
+            throw error;
+          });
+        } finally {
+          client.off('error', ignore).release(client.connection.stream.destroyed);
+        }
+      };
+      const stopWaiting = this.lanes[lane].enter(() => {
+        void run()
+          .then(resolve, reject)
+          .finally(() => {
+            clearTimeout(timer);
+            this.lanes[lane].leave();
+          });
+      });
+      const timer = setTimeout(() => {
+        stopWaiting();
+        held?.connection.stream.destroy();
+        reject(storageUnavailable(new Error(`PostgreSQL did not answer within ${DEADLINE} ms.`)));
+      }, DEADLINE);
+    });
+  }
+}

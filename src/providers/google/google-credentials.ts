@@ -1,0 +1,164 @@
+import { readFileSync } from 'node:fs';
+import { type AuthClient, GoogleAuth, Impersonated, type JWTInput, JWTAccess } from 'google-auth-library';
+import { isJsonObject, parseJsonObject } from '../../platform/common/json.js';
+import { printable } from '../../platform/common/text.js';
+import { GOOGLE_URLS, type GoogleHttp } from './google-http.service.js';
+
+const CLOUD_PLATFORM = 'https://www.googleapis.com/auth/cloud-platform';
+const TYPES = /^(service_account|impersonated_service_account|authorized_user|external_account\w*)$/;
+
+/** As whom to call Google. With neither, it is whoever the application default credentials are. */
+export interface Caller {
+  /** A service account's key, or any other file of credentials. */
+  keyFile?: string | undefined;
+  /** The email of a service account to act as. */
+  impersonate?: string | undefined;
+  /** The email of a Workspace user to act as, under domain-wide delegation. */
+  subject?: string | undefined;
+}
+
+function readCredentials(path: string): JWTInput {
+  let text: string;
+  try {
+    text = readFileSync(path, 'utf8');
+  } catch (error) {
+    // eslint-disable-next-line preserve-caught-error -- it names the path, where people put the key itself
+    throw new Error(
+      `Cannot read the key file (${(error as NodeJS.ErrnoException).code ?? 'unknown'}). Check its path.`,
+    );
+  }
+  const file = parseJsonObject(text.trim()) ?? {};
+  if (typeof file.private_key === 'string' || TYPES.test(String(file.type))) return file;
+  throw notAKey(path);
+}
+
+const notAKey = (path = 'The file'): Error =>
+  new Error(`${path} is not a service account key. Create a JSON key under IAM, Service accounts.`);
+
+const REMEDIES: [RegExp, string][] = [
+  [
+    /unauthorized_client|access_denied|Invalid email/i,
+    "Check WORKSPACE_ADMIN_SUBJECT, and that domain-wide delegation gives the service account's client ID the read-only scopes.",
+  ],
+  [
+    /default credentials/i,
+    'Run this as a service account, or after `gcloud auth application-default login`, or give a key file in GOOGLE_APPLICATION_CREDENTIALS.',
+  ],
+  [
+    /impersonate|iam\.serviceAccounts/i,
+    'Grant the caller roles/iam.serviceAccountTokenCreator on that service account, and enable the IAM Service Account Credentials API.',
+  ],
+  [
+    /invalid_grant|invalid_rapt/i,
+    "The key or the login is no longer valid, or this machine's clock is wrong.",
+  ],
+];
+
+/** The library's errors carry the request, with the credentials. Only their words are kept. */
+function credentialsError(error: unknown): Error {
+  const { message, response } = error as { message: string; response?: { data?: unknown } };
+  const code =
+    isJsonObject(response?.data) && typeof response.data.error === 'string' ? response.data.error : '';
+  const said = printable(message.includes(code) ? message : `${code}: ${message}`).slice(0, 500);
+  const remedy = REMEDIES.find(([symptom]) => symptom.test(said))?.[1] ?? '';
+  return new Error(`Google gave no access token: ${said}\n${remedy}`.trim());
+}
+
+const encoded = (part: object): string => Buffer.from(JSON.stringify(part)).toString('base64url');
+
+/** Our own identity at Google, by way of google-auth-library. Nothing is read or fetched until it is needed. */
+export class GoogleCredentials {
+  private connection: Promise<{ auth: GoogleAuth; client: AuthClient }> | undefined;
+  private delegated: { token: string; until: number } | undefined;
+
+  constructor(
+    private readonly http: GoogleHttp,
+    private readonly caller: Caller,
+    private readonly scopes: string[],
+  ) {}
+
+  /** An `Authorization` header. For an API that names its `audience`, a key signs one by itself. */
+  async authorization(audience?: string): Promise<string> {
+    const { keyFile, impersonate } = this.caller;
+    const key = audience && keyFile && !impersonate ? readCredentials(keyFile) : {};
+    if (audience && key.private_key) {
+      try {
+        const signer = new JWTAccess(key.client_email, key.private_key, key.private_key_id);
+        if (key.client_email && key.private_key_id)
+          return signer.getRequestHeaders(audience).get('authorization') ?? '';
+      } catch {
+        // The library's error may quote the key.
+      }
+      throw notAKey(keyFile);
+    }
+    try {
+      const { auth, client } = await (this.connection ??= this.connect());
+      const { subject } = this.caller;
+      const token = await (
+        subject ? this.delegate(auth, subject) : client.getAccessToken().then((it) => it.token)
+      ).catch((error: unknown) => {
+        throw credentialsError(error);
+      });
+      return `Bearer ${token ?? ''}`;
+    } catch (error) {
+      this.reset();
+      throw error;
+    }
+  }
+
+  /** Forgets the tokens and reads the credentials anew: they may have been replaced, or have appeared. */
+  reset(): void {
+    this.connection = this.delegated = undefined;
+  }
+
+  /** The library takes a `subject` only with a key file, and otherwise ignores it. But it can sign for any account. */
+  private async delegate(auth: GoogleAuth, sub: string): Promise<string> {
+    if (this.delegated && Date.now() < this.delegated.until) return this.delegated.token;
+    const [{ client_email: iss }, iat] = [await auth.getCredentials(), Math.floor(Date.now() / 1000)];
+    const claims = { iss, sub, aud: GOOGLE_URLS.token, scope: this.scopes.join(' '), iat, exp: iat + 3600 };
+    const text = `${encoded({ alg: 'RS256', typ: 'JWT' })}.${encoded(claims)}`;
+    const assertion = `${text}.${Buffer.from(await auth.sign(text), 'base64').toString('base64url')}`;
+    const data = new URLSearchParams({
+      grant_type: 'urn:ietf:params:oauth:grant-type:jwt-bearer',
+      assertion,
+    });
+    const reply =
+      parseJsonObject((await this.http.request(GOOGLE_URLS.token, { method: 'POST', data })).text) ?? {};
+    if (typeof reply.access_token !== 'string')
+      throw new Error([reply.error, reply.error_description].join(': '));
+    this.delegated = { token: reply.access_token, until: Date.now() + Number(reply.expires_in) * 800 };
+    return reply.access_token;
+  }
+
+  private async connect(): Promise<{ auth: GoogleAuth; client: AuthClient }> {
+    const { keyFile, impersonate, subject } = this.caller;
+    // For its plain refusals. The library would take any file for a key in PEM.
+    if (keyFile) readCredentials(keyFile);
+    this.http.redirectMetadataServer();
+    // Without a project ID, the library would run gcloud to find one.
+    const auth = new GoogleAuth({
+      // eslint-disable-next-line @typescript-eslint/no-deprecated -- It warns of files from strangers. This one is the operator's.
+      keyFile,
+      scopes: (impersonate ?? subject) ? CLOUD_PLATFORM : this.scopes,
+      projectId: '-',
+    });
+    const client = await auth.getClient().catch((error: unknown) => {
+      throw credentialsError(error);
+    });
+    for (
+      let link: AuthClient | undefined = client;
+      link;
+      link = (link as { sourceClient?: AuthClient }).sourceClient
+    )
+      this.http.govern(link.transporter);
+    if (!impersonate) return { auth, client };
+    return {
+      auth,
+      client: new Impersonated({
+        sourceClient: client,
+        targetPrincipal: impersonate,
+        targetScopes: this.scopes,
+      }),
+    };
+  }
+}

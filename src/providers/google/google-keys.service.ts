@@ -1,0 +1,50 @@
+import { Injectable } from '@nestjs/common';
+import { z } from 'zod';
+import { Clock } from '../../platform/common/clock.js';
+import { Log } from '../../platform/common/log.js';
+import { GOOGLE_URLS, GoogleHttp } from './google-http.service.js';
+import { KeySet } from './key-set.js';
+import { type Fetching, RemoteDocument } from './remote-document.js';
+
+const riscConfiguration = z.object({ issuer: z.string().min(1), jwks_uri: z.url() });
+
+/** Google's public keys, for ID tokens and for security events. */
+@Injectable()
+export class GoogleKeys {
+  readonly forIdTokens: KeySet;
+  private readonly discovery: RemoteDocument<z.infer<typeof riscConfiguration>>;
+  private readonly tools: Fetching;
+  private eventKeys: KeySet;
+
+  constructor(http: GoogleHttp, clock: Clock, log: Log) {
+    this.tools = { http, clock, log };
+    this.forIdTokens = this.eventKeys = new KeySet(GOOGLE_URLS.keys, this.tools);
+    this.discovery = new RemoteDocument(
+      GOOGLE_URLS.riscConfiguration,
+      (body) => {
+        const configuration = riscConfiguration.parse(body);
+        if (!http.isEmulated && !configuration.jwks_uri.startsWith('https://')) {
+          throw new Error('The jwks_uri is not HTTPS.');
+        }
+        return configuration;
+      },
+      this.tools,
+    );
+  }
+
+  /** The issuer and keys that RISC discovery names. Today those keys are the ID tokens', and share their cache. */
+  async forEvents(): Promise<{ issuer: string; keys: KeySet }> {
+    const { issuer, jwks_uri: url } = await this.discovery.get();
+    const serves = (keys: KeySet): boolean =>
+      this.tools.http.resolve(keys.document.url) === this.tools.http.resolve(url);
+    if (!serves(this.eventKeys)) {
+      this.eventKeys = serves(this.forIdTokens) ? this.forIdTokens : new KeySet(url, this.tools);
+    }
+    return { issuer, keys: this.eventKeys };
+  }
+
+  async keepWarm(): Promise<void> {
+    const documents = [this.forIdTokens.document, this.eventKeys.document, this.discovery];
+    await Promise.all(documents.map((document) => document.keepWarm()));
+  }
+}

@@ -1,0 +1,56 @@
+import { createPublicKey, type KeyObject } from 'node:crypto';
+import { z } from 'zod';
+import { SECOND } from '../../platform/common/clock.js';
+import { ApiError } from '../../platform/common/errors.js';
+import { type Fetching, RemoteDocument } from './remote-document.js';
+
+/** Anyone can send an unknown `kid`, so that may cause a fetch only this often. */
+const REFETCH_PAUSE = 10 * SECOND;
+
+const signingJwk = z.object({
+  kty: z.literal('RSA'),
+  kid: z.string(),
+  n: z.base64url(),
+  e: z.base64url(),
+  alg: z.literal('RS256').optional(),
+  use: z.literal('sig').optional(),
+});
+
+export function parseKeys(body: unknown): Map<string, KeyObject> {
+  const keys = new Map<string, KeyObject>();
+  for (const entry of z.object({ keys: z.array(z.unknown()) }).parse(body).keys) {
+    const { data: jwk } = signingJwk.safeParse(entry);
+    const key = jwk && createPublicKey({ key: jwk, format: 'jwk' });
+    if (jwk && key && (key.asymmetricKeyDetails?.modulusLength ?? 0) >= 2048) keys.set(jwk.kid, key);
+  }
+  if (keys.size === 0) throw new Error('The reply holds no RS256 key.');
+  return keys;
+}
+
+/** One of Google's JWKS URLs. */
+export class KeySet {
+  readonly document: RemoteDocument<Map<string, KeyObject>>;
+  private refetch: { at: number; done: Promise<Map<string, KeyObject>> } | undefined;
+
+  constructor(
+    url: string,
+    private readonly tools: Fetching,
+  ) {
+    this.document = new RemoteDocument(url, parseKeys, tools);
+  }
+
+  /** `unknown`: Google has just said that it has no such key. `unconfirmed`: it is too soon to ask again. */
+  async find(kid: string): Promise<KeyObject | 'unknown' | 'unconfirmed'> {
+    const askedAt = this.tools.clock.monotonic();
+    const known = (await this.document.get()).get(kid);
+    if (known) return known;
+    if ((this.document.lastFailure ?? -Infinity) >= askedAt) throw new ApiError('google_unavailable');
+
+    const now = this.tools.clock.monotonic();
+    if (this.refetch && now < this.refetch.at + REFETCH_PAUSE) {
+      return (await this.refetch.done).get(kid) ?? 'unconfirmed';
+    }
+    this.refetch = { at: now, done: this.document.fetch() };
+    return (await this.refetch.done).get(kid) ?? 'unknown';
+  }
+}

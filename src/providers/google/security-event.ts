@@ -1,0 +1,69 @@
+import { DAY } from '../../platform/common/clock.js';
+import { isJsonObject, type JsonObject } from '../../platform/common/json.js';
+import { isGoogleSub } from '../../platform/common/text.js';
+import { GOOGLE_ISSUERS } from './id-token.checks.js';
+
+const RISC = 'https://schemas.openid.net/secevent/risc/event-type/';
+const OAUTH = 'https://schemas.openid.net/secevent/oauth/event-type/';
+
+export const EVENT_TYPES = {
+  'sessions-revoked': `${RISC}sessions-revoked`,
+  'tokens-revoked': `${OAUTH}tokens-revoked`,
+  'token-revoked': `${OAUTH}token-revoked`,
+  'account-disabled': `${RISC}account-disabled`,
+  'account-enabled': `${RISC}account-enabled`,
+  'account-purged': `${RISC}account-purged`,
+  'account-credential-change-required': `${RISC}account-credential-change-required`,
+  verification: `${RISC}verification`,
+};
+
+export type EventType = keyof typeof EVENT_TYPES | 'unknown';
+
+export interface SecurityEvent {
+  type: EventType;
+  uri: string;
+  /** The Google account concerned, if the event names one. */
+  sub: string | undefined;
+  reason: string | undefined;
+  state: string | undefined;
+}
+
+export interface SecurityEventToken {
+  jti: string;
+  /** Unix seconds. */
+  issuedAt: number;
+  events: SecurityEvent[];
+}
+
+/** Google's material spells its issuer with `https://`, with that and a trailing slash, and bare. */
+export function sameIssuer(given: unknown, expected: string): boolean {
+  const bare = (issuer: string): string => issuer.replace(/^https:\/\//, '').replace(/\/$/, '');
+  return typeof given === 'string' && bare(given) === bare(expected);
+}
+
+/** Google's `iss-sub` and `id_token_claims` and the standard's `iss_sub` all have `iss` and `sub`. */
+function googleSub(subject: unknown): string | undefined {
+  if (!isJsonObject(subject) || !isGoogleSub(subject.sub)) return undefined;
+  const ours = subject.iss === undefined || GOOGLE_ISSUERS.some((issuer) => sameIssuer(subject.iss, issuer));
+  return ours ? subject.sub : undefined;
+}
+
+const text = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
+
+export function toSecurityEventToken(claims: JsonObject): SecurityEventToken {
+  const known = Object.keys(EVENT_TYPES) as (keyof typeof EVENT_TYPES)[];
+  const events = Object.entries(claims.events as JsonObject).map(([uri, value]): SecurityEvent => {
+    const details = isJsonObject(value) ? value : {};
+    return {
+      type: known.find((type) => EVENT_TYPES[type] === uri) ?? 'unknown',
+      uri,
+      sub: googleSub(details.subject) ?? googleSub(claims.sub_id),
+      reason: text(details.reason),
+      state: text(details.state),
+    };
+  });
+  return { jti: claims.jti as string, issuedAt: Math.floor(claims.iat as number), events };
+}
+
+/** How long an event's `jti` is kept. An older event is not applied: it could be a repeat that we forgot. */
+export const EVENT_MEMORY = 90 * DAY;

@@ -1,0 +1,99 @@
+import { Injectable } from '@nestjs/common';
+import { ApiError } from '../../platform/common/errors.js';
+import { isJsonObject } from '../../platform/common/json.js';
+import { isUnixTime, type Jws, parseJws, signatureMatches } from '../../platform/common/jws.js';
+import { Settings } from '../../platform/config/settings.js';
+import { GoogleKeys } from './google-keys.service.js';
+import type { Check } from './id-token.checks.js';
+import { sameIssuer, type SecurityEventToken, toSecurityEventToken } from './security-event.js';
+
+/** The codes of RFC 8935 that we use. */
+export const EVENT_ERRORS = ['invalid_request', 'invalid_key', 'invalid_issuer', 'invalid_audience'] as const;
+type EventErrorCode = (typeof EVENT_ERRORS)[number];
+
+/** A bad token. Google will not send it again, so our own trouble must never be reported as one. */
+export class SecurityEventError extends Error {
+  constructor(
+    readonly code: EventErrorCode,
+    description: string,
+  ) {
+    super(description);
+  }
+}
+
+/** The key is unknown, and Google was asked too lately to ask again. Anyone can cause this. */
+export class UnconfirmedKeyError extends ApiError {
+  constructor() {
+    super('google_unavailable', 'The key may be new. Send the event again.', { retryAfter: 10 });
+  }
+}
+
+export interface EventPolicy {
+  issuer: string;
+  clientIds: string[];
+}
+
+/** There is no check of `exp`: an event is about the past, and stays true. */
+export const EVENT_CHECKS: Required<Check<EventErrorCode, EventPolicy>>[] = [
+  {
+    // This is what tells an event from an ID token, which has the same keys, issuer and audience.
+    name: 'has events',
+    passes: ({ claims }) => isJsonObject(claims.events) && Object.keys(claims.events).length > 0,
+    code: 'invalid_request',
+    remedy: 'The token has no events. Send a security event token, not an ID token or access token.',
+  },
+  {
+    name: 'required claims',
+    passes: ({ claims }) => typeof claims.jti === 'string' && claims.jti !== '' && isUnixTime(claims.iat),
+    code: 'invalid_request',
+    remedy: 'The token needs a jti and an iat.',
+  },
+  {
+    name: 'algorithm',
+    passes: ({ header }) => header.alg === 'RS256' && typeof header.kid === 'string' && !('crit' in header),
+    code: 'invalid_key',
+    remedy: 'The token must be signed with RS256 and name its key.',
+  },
+  {
+    name: 'issuer',
+    passes: ({ claims }, { issuer }) => sameIssuer(claims.iss, issuer),
+    code: 'invalid_issuer',
+    remedy: "The issuer is not the one in Google's RISC configuration.",
+  },
+  {
+    name: 'audience',
+    passes: ({ claims }, { clientIds }) => clientIds.some((id) => [claims.aud].flat().includes(id)),
+    code: 'invalid_audience',
+    remedy: 'The audience is none of GOOGLE_CLIENT_IDS. List every client ID of the project there.',
+  },
+];
+
+@Injectable()
+export class SecurityEventVerifier {
+  constructor(
+    private readonly keys: GoogleKeys,
+    private readonly settings: Settings,
+  ) {}
+
+  async policy(): Promise<EventPolicy> {
+    return { issuer: (await this.keys.forEvents()).issuer, clientIds: this.settings.google.clientIds };
+  }
+
+  async verify(token: string): Promise<SecurityEventToken> {
+    const jws = parseJws(token);
+    if (!jws) throw new SecurityEventError('invalid_request', 'The body must be one signed token, alone.');
+    const policy = await this.policy();
+    const failed = EVENT_CHECKS.find((check) => !check.passes(jws, policy));
+    if (failed) throw new SecurityEventError(failed.code, failed.remedy);
+    await this.checkSignature(token, jws);
+    return toSecurityEventToken(jws.claims);
+  }
+
+  async checkSignature(token: string, { header }: Jws): Promise<void> {
+    const key = await (await this.keys.forEvents()).keys.find(String(header.kid));
+    if (key === 'unconfirmed') throw new UnconfirmedKeyError();
+    if (key === 'unknown') throw new SecurityEventError('invalid_key', 'Google does not publish this key.');
+    if (header.alg !== 'RS256' || !signatureMatches(token, key))
+      throw new SecurityEventError('invalid_key', 'The signature does not match.');
+  }
+}

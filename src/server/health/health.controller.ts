@@ -1,0 +1,46 @@
+import { Controller, Get } from '@nestjs/common';
+import { RouteConfig } from '@nestjs/platform-fastify';
+import { z } from 'zod';
+import { Allow, Describe } from '../../http/access/route.decorator.js';
+import { Contact } from '../../sessions/revocations/freshness.service.js';
+import { LogFollower } from '../../sessions/revocations/log-follower.service.js';
+
+const statusSchema = z.object({ status: z.literal('ok') });
+type Status = z.infer<typeof statusSchema>;
+
+@Controller()
+export class HealthController {
+  constructor(
+    private readonly follower: LogFollower,
+    private readonly contact: Contact,
+  ) {}
+
+  @Get('healthz')
+  @Allow('anyone')
+  @RouteConfig({ quiet: true })
+  @Describe({ summary: 'The process is alive', reply: statusSchema })
+  alive(): Status {
+    return { status: 'ok' };
+  }
+
+  /** Google is left out: without it sessions still refresh, verify and end. */
+  @Get('readyz')
+  @Allow('anyone')
+  @RouteConfig({ quiet: true })
+  @Describe({ summary: 'Storage answers and revocations are current', reply: statusSchema })
+  async ready(): Promise<Status> {
+    // Concurrent probes share one read, so this open route cannot load the database.
+    await this.follower.catchUp();
+    return { status: 'ok' };
+  }
+
+  /** All replicas share the database, so a probe that fails with it would take them all out at once. */
+  @Get('servingz')
+  @Allow('anyone')
+  @RouteConfig({ quiet: true })
+  @Describe({ summary: 'Tokens can be judged: storage answered within MAX_STALENESS', reply: statusSchema })
+  serving(): Status {
+    this.contact.require('allowance');
+    return { status: 'ok' };
+  }
+}

@@ -1,0 +1,8 @@
+import { Module } from '@nestjs/common';
+import { GoogleModule } from '../../providers/google/google.module.js';
+import { RevocationsModule } from '../../sessions/revocations/revocations.module.js';
+import { HealthController } from './health.controller.js';
+import { MetricsController } from './metrics.controller.js';
+
+@Module({ imports: [GoogleModule, RevocationsModule], controllers: [HealthController, MetricsController] })
+export class HealthModule {}

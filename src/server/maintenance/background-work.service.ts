@@ -1,0 +1,60 @@
+import { Injectable } from '@nestjs/common';
+import { MINUTE, SECOND } from '../../platform/common/clock.js';
+import { ApiError } from '../../platform/common/errors.js';
+import { Log } from '../../platform/common/log.js';
+import { repeat, type Repetition } from '../../platform/common/repeat.js';
+import { GoogleHttp } from '../../providers/google/google-http.service.js';
+import { GoogleKeys } from '../../providers/google/google-keys.service.js';
+import { LogFollower } from '../../sessions/revocations/log-follower.service.js';
+import { KeyRotationService } from '../../sessions/tokens/key-rotation.service.js';
+import { Keyring } from '../../sessions/tokens/keyring.service.js';
+import { WebhooksService } from '../../webhooks/webhooks.service.js';
+import { DirectoryJob } from '../../workspace/directory-sync.service.js';
+import { ConsoleWork } from './console-indexing.service.js';
+import { Sweeper } from './sweeper.service.js';
+
+/** All that a server does besides answering requests. Every replica runs all of it; commands run none. */
+@Injectable()
+export class BackgroundWork {
+  private tasks: Repetition[] = [];
+
+  constructor(
+    private readonly follower: LogFollower,
+    private readonly keyring: Keyring,
+    private readonly rotation: KeyRotationService,
+    private readonly googleKeys: GoogleKeys,
+    private readonly google: GoogleHttp,
+    private readonly sweeper: Sweeper,
+    private readonly directory: DirectoryJob,
+    private readonly webhooks: WebhooksService,
+    private readonly console: ConsoleWork,
+    private readonly log: Log,
+  ) {}
+
+  /** Resolves once tokens can be signed and judged. It does not wait for Google. */
+  async start(): Promise<void> {
+    await this.rotation.prepare();
+    this.tasks.push(...(await this.console.start()));
+    await this.follower.start(() => this.keyring.reload());
+    void this.googleKeys.keepWarm();
+    this.tasks.push(
+      this.every(SECOND, 'Key rotation', () => this.rotation.keepSchedule()),
+      this.every(15 * SECOND, "Fetching Google's keys", () => this.googleKeys.keepWarm()),
+      this.every(MINUTE, 'The sweep', (signal) => this.sweeper.sweep(signal)),
+      ...this.directory.start(),
+    );
+    this.tasks.push(...(await this.webhooks.start()));
+  }
+
+  async stop(): Promise<void> {
+    this.google.close();
+    await Promise.all([this.follower.stop(), ...this.tasks.map((task) => task.stop())]);
+  }
+
+  private every(interval: number, name: string, task: (signal: AbortSignal) => Promise<void>): Repetition {
+    return repeat(interval, task, (error) => {
+      const err = error instanceof ApiError ? (error.cause ?? error) : error;
+      this.log.warn({ err }, `${name} failed, and will be tried again`);
+    });
+  }
+}

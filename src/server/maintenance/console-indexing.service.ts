@@ -1,0 +1,51 @@
+import { Injectable } from '@nestjs/common';
+import { ActivityTally } from '../../events/audit/activity-counts.service.js';
+import { MINUTE, SECOND } from '../../platform/common/clock.js';
+import { Log } from '../../platform/common/log.js';
+import { repeat, type Repetition } from '../../platform/common/repeat.js';
+import { Settings } from '../../platform/config/settings.js';
+import { Database } from '../../platform/database/database.js';
+import { Jobs } from '../../platform/jobs/jobs.service.js';
+
+const INDEXING = { name: 'indexes', patience: 30 * SECOND, longestPause: 10 * MINUTE };
+
+/** What lets the console's pages open quickly, however many users there are. */
+@Injectable()
+export class ConsoleWork {
+  private isIndexed = false;
+
+  constructor(
+    private readonly database: Database,
+    private readonly jobs: Jobs,
+    private readonly tally: ActivityTally,
+    private readonly settings: Settings,
+    private readonly log: Log,
+  ) {}
+
+  /** Nothing, unless the console is on. SQLite can do nothing else while it builds an index, so it does so before it serves. */
+  async start(): Promise<Repetition[]> {
+    if (!this.settings.adminRole) return [];
+    if (this.database.engine === 'sqlite') await this.buildMissing();
+    const warn = (err: unknown): void =>
+      this.log.warn({ err }, 'Preparing the console failed, and will be tried again');
+    return [
+      repeat(SECOND, (signal) => this.keepIndexed(signal), warn),
+      repeat(2 * SECOND, (signal) => this.tally.catchUp(signal), warn),
+    ];
+  }
+
+  private async keepIndexed(stopping: AbortSignal): Promise<void> {
+    if ((this.isIndexed ||= (await this.database.missingIndexes()).length === 0)) return;
+    await this.jobs.run(INDEXING, 'due', async () => {
+      await this.buildMissing(stopping);
+      return { state: {}, nextAt: 0 };
+    });
+  }
+
+  private async buildMissing(stopping?: AbortSignal): Promise<void> {
+    for (const index of await this.database.missingIndexes()) {
+      this.log.info({ index: index.name }, 'Building an index for the console');
+      await this.database.buildIndex(index, stopping);
+    }
+  }
+}

@@ -1,0 +1,47 @@
+import { Module } from '@nestjs/common';
+import { TypeOrmModule } from '@nestjs/typeorm';
+import { AuditRecord } from '../../events/audit/audit-record.entity.js';
+import { AuditModule } from '../../events/audit/audit.module.js';
+import { GoogleModule } from '../../providers/google/google.module.js';
+import { SeenEvent } from '../../providers/google/seen-event.entity.js';
+import { JobsModule } from '../../platform/jobs/jobs.service.js';
+import { LifecycleModule } from '../../sessions/lifecycle/lifecycle.module.js';
+import { WebhookEvent } from '../../events/outbox/webhook-event.entity.js';
+import { LogEntry } from '../../sessions/revocations/log-entry.entity.js';
+import { RevocationsModule } from '../../sessions/revocations/revocations.module.js';
+import { Session } from '../../sessions/session.entity.js';
+import { SpentNonce } from '../../sessions/spent-nonce.entity.js';
+import { TokensModule } from '../../sessions/tokens/tokens.module.js';
+import { Account } from '../../users/account.entity.js';
+import { Invitation } from '../../users/invitation.entity.js';
+import { WebhooksModule } from '../../webhooks/webhooks.module.js';
+import { WorkspaceModule } from '../../workspace/workspace.module.js';
+import { BackgroundWork } from './background-work.service.js';
+import { ConsoleWork } from './console-indexing.service.js';
+import { Sweeper } from './sweeper.service.js';
+
+@Module({
+  imports: [
+    TypeOrmModule.forFeature([
+      Account,
+      AuditRecord,
+      Invitation,
+      LogEntry,
+      SeenEvent,
+      Session,
+      SpentNonce,
+      WebhookEvent,
+    ]),
+    AuditModule,
+    GoogleModule,
+    JobsModule,
+    LifecycleModule,
+    RevocationsModule,
+    TokensModule,
+    WebhooksModule,
+    WorkspaceModule,
+  ],
+  providers: [BackgroundWork, ConsoleWork, Sweeper],
+  exports: [BackgroundWork],
+})
+export class MaintenanceModule {}

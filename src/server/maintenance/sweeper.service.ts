@@ -1,0 +1,106 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Injectable } from '@nestjs/common';
+import { InjectRepository } from '@nestjs/typeorm';
+import { type FindOptionsWhere, In, IsNull, LessThan, type ObjectLiteral, Repository } from 'typeorm';
+import { AuditRecord } from '../../events/audit/audit-record.entity.js';
+import { Clock, CLOCK_SKEW, SECOND } from '../../platform/common/clock.js';
+import { idAt } from '../../platform/common/random.js';
+import { Settings } from '../../platform/config/settings.js';
+import { IsEmptyList } from '../../platform/database/operators.js';
+import { EVENT_MEMORY } from '../../providers/google/security-event.js';
+import { SeenEvent } from '../../providers/google/seen-event.entity.js';
+import { EveryoneService } from '../../sessions/lifecycle/everyone.service.js';
+import { WEBHOOK_MEMORY, WebhookEvent } from '../../events/outbox/webhook-event.entity.js';
+import { LogEntry } from '../../sessions/revocations/log-entry.entity.js';
+import { LogFollower } from '../../sessions/revocations/log-follower.service.js';
+import { Session } from '../../sessions/session.entity.js';
+import { SpentNonce } from '../../sessions/spent-nonce.entity.js';
+import { Account } from '../../users/account.entity.js';
+import { Invitation } from '../../users/invitation.entity.js';
+
+export const SWEEP_BATCH = 250;
+
+/** Deletes one batch, and gives its size. */
+type Step = () => Promise<number>;
+
+/** `expired` is asked twice: a row may change between being picked and being deleted. */
+function deleting<Entity extends ObjectLiteral>(
+  rows: Repository<Entity>,
+  key: keyof Entity & string,
+  expired: () => FindOptionsWhere<Entity>,
+): Step {
+  return async () => {
+    const keys = (await rows.find({ where: expired(), take: SWEEP_BATCH })).map((row): unknown => row[key]);
+    if (keys.length > 0) await rows.delete({ ...expired(), [key]: In(keys) });
+    return keys.length;
+  };
+}
+
+/** Deletes expired rows in small batches. Nothing relies on it: an expired row is already treated as gone. */
+@Injectable()
+export class Sweeper {
+  constructor(
+    @InjectRepository(Session) private readonly sessions: Repository<Session>,
+    @InjectRepository(SpentNonce) private readonly nonces: Repository<SpentNonce>,
+    @InjectRepository(SeenEvent) private readonly events: Repository<SeenEvent>,
+    @InjectRepository(Account) private readonly accounts: Repository<Account>,
+    @InjectRepository(Invitation) private readonly invitations: Repository<Invitation>,
+    @InjectRepository(WebhookEvent) private readonly webhooks: Repository<WebhookEvent>,
+    @InjectRepository(LogEntry) private readonly log: Repository<LogEntry>,
+    @InjectRepository(AuditRecord) private readonly audit: Repository<AuditRecord>,
+    private readonly everyone: EveryoneService,
+    private readonly follower: LogFollower,
+    private readonly settings: Settings,
+    private readonly clock: Clock,
+  ) {}
+
+  async sweep(signal?: AbortSignal): Promise<void> {
+    for (const step of this.steps(this.clock.settled())) {
+      while (!signal?.aborted && (await step()) >= SWEEP_BATCH) await nextTurn();
+    }
+    await this.everyone.sweep(signal);
+  }
+
+  private steps(now: number): Step[] {
+    const forgotten = now - EVENT_MEMORY - CLOCK_SKEW * SECOND;
+    return [
+      deleting(this.sessions, 'id', () => ({ expires_at: LessThan(now - CLOCK_SKEW * SECOND) })),
+      deleting(this.nonces, 'hash', () => ({ expires_at: LessThan(now) })),
+      deleting(this.invitations, 'id', () => ({ expires_at: LessThan(now) })),
+      deleting(this.webhooks, 'id', () => ({ id: LessThan(idAt(now - WEBHOOK_MEMORY)) })),
+      deleting(this.events, 'jti_hash', () => ({
+        received_at: LessThan(forgotten),
+        expires_at: LessThan(now),
+      })),
+      // By now every ID token from before the cut-off has expired, and no older event is applied. Blocks and flags stay.
+      deleting(this.accounts, 'google_sub', () => ({
+        user_id: IsNull(),
+        blocked: false,
+        flags: IsEmptyList(),
+        standing_changed_at: LessThan(forgotten),
+      })),
+      () => this.sweepLog(now),
+      () => this.sweepAudit(now),
+    ];
+  }
+
+  /** From the start only, and never the last entry: readers rely on a log without gaps. */
+  private async sweepLog(now: number): Promise<number> {
+    const oldest = await this.log.find({ order: { seq: 'ASC' }, take: SWEEP_BATCH + 1 });
+    const heldFrom = this.follower.window.first?.seq ?? 0;
+    const kept = oldest.find((entry) => entry.expires_at > now || entry.seq >= heldFrom) ?? oldest.at(-1);
+    const seqs = oldest.slice(0, kept && oldest.indexOf(kept)).map(({ seq }) => seq);
+    if (seqs.length > 0) await this.log.delete({ seq: In(seqs) });
+    return seqs.length;
+  }
+
+  private async sweepAudit(now: number): Promise<number> {
+    const { auditRetention } = this.settings;
+    if (auditRetention === 0) return 0;
+    const select = { id: true, occurred_at: true } as const;
+    const oldest = await this.audit.find({ select, order: { id: 'ASC' }, take: SWEEP_BATCH });
+    const ids = oldest.filter((record) => record.occurred_at < now - auditRetention).map(({ id }) => id);
+    if (ids.length > 0) await this.audit.delete({ id: In(ids) });
+    return ids.length;
+  }
+}

@@ -1,0 +1,137 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { Injectable } from '@nestjs/common';
+import { LRUCache } from 'lru-cache';
+import { Clock, MINUTE, SECOND } from '../platform/common/clock.js';
+import { Metrics } from '../platform/common/metrics.js';
+import { Settings } from '../platform/config/settings.js';
+import { Contact } from './revocations/freshness.service.js';
+import { RevocationView } from './revocations/revocation-view.service.js';
+import type { AccessToken, Grant } from './tokens/access-tokens.service.js';
+import { Authenticator, type Verdict } from './token-auth.service.js';
+import { CookieRenewal } from './cookie-renewal.service.js';
+import { type Credential, Credentials } from './credentials.service.js';
+import type { Device } from './session.js';
+
+/** How long a cookie whose token is still good waits for a renewal that is overdue. */
+const PATIENCE = SECOND;
+
+/** Milliseconds for which renewals that nobody waits for are gathered. */
+const GATHERING = 200;
+
+interface KnownCookie {
+  credential: Credential;
+  /** Undefined if the database said that the session is over. */
+  access: AccessToken | undefined;
+  /** On the monotonic clock. */
+  renewAt: number;
+}
+
+/** A substring keeps its whole parent alive, and a Cookie header can be 32 KiB. */
+const detached = (text: string): string => Buffer.from(text).toString();
+
+/** Whether a token that is held says all that a new one would, and has half a life left. */
+function stillServes({ claims }: AccessToken, grant: Grant): boolean {
+  return (
+    claims.exp <= grant.exp &&
+    claims.exp - grant.iat > (grant.exp - grant.iat) / 2 &&
+    claims.roles.join() === grant.roles.join() &&
+    claims.email === grant.email &&
+    claims.email_verified === grant.email_verified &&
+    claims.hd === grant.hd
+  );
+}
+
+/** A cookie is traded for an access token, which is then judged in its place. Now and then it is renewed. */
+@Injectable()
+export class CookieAuthenticator {
+  private readonly known: LRUCache<string, KnownCookie>;
+  private readonly renewals = new Map<string, Promise<AccessToken | undefined>>();
+  private gathering: Promise<void> | undefined;
+  /** How often the use of a cookie is written down. */
+  private readonly interval: number;
+
+  constructor(
+    private readonly authenticator: Authenticator,
+    private readonly credentials: Credentials,
+    private readonly renewal: CookieRenewal,
+    private readonly revocations: RevocationView,
+    private readonly contact: Contact,
+    private readonly metrics: Metrics,
+    private readonly clock: Clock,
+    settings: Settings,
+  ) {
+    this.known = new LRUCache({ max: settings.tokens.cookieCacheSize });
+    this.interval = Math.min(MINUTE, settings.tokens.ttl / 4, settings.sessions.idleTtl / 10);
+  }
+
+  /** The first live session among cookies of our name. */
+  firstLive(values: string[], device: () => Device, index = 0): Verdict {
+    const value = values[index];
+    if (value === undefined) return undefined;
+    const verdict = this.judge(value, device);
+    if (!(verdict instanceof Promise)) return verdict ?? this.firstLive(values, device, index + 1);
+    return verdict.then((access) => access ?? this.firstLive(values, device, index + 1));
+  }
+
+  private judge(value: string, device: () => Device): Verdict {
+    const known = this.known.get(value);
+    const last = known?.access;
+    const held = last && this.authenticator.ifLive(last);
+    if (last && !held && this.revocations.isRevoked(last.claims.sid)) return undefined;
+    const isHit = known !== undefined && last === held;
+    this.metrics.lookups.cookie[isHit ? 'hit' : 'miss']++;
+    if (!isHit) return this.renew(value, device());
+
+    const overdue = this.clock.monotonic() - known.renewAt;
+    // While the database is in trouble the token that we hold decides, as it would for an app.
+    if (overdue < 0 || !this.contact.holds('now')) return held;
+    if (held && overdue < this.interval / 4) {
+      if (!this.renewals.has(value)) this.renew(value, device(), this.gathered()).catch(() => undefined);
+      return held;
+    }
+    const renewal = this.renew(value, device());
+    const meanwhile = (): Verdict => held && (this.authenticator.ifLive(held) ?? renewal);
+    return Promise.race([renewal, delay(PATIENCE, 'late' as const, { ref: false })]).then(
+      (access) => (access === 'late' ? meanwhile() : access),
+      meanwhile,
+    );
+  }
+
+  private gathered(): Promise<void> {
+    return (this.gathering ??= delay(GATHERING, undefined, { ref: false }).then(
+      () => (this.gathering = undefined),
+    ));
+  }
+
+  /** Requests that arrive together share one renewal. */
+  private renew(value: string, { ip }: Device, after?: Promise<void>): Promise<AccessToken | undefined> {
+    let renewal = this.renewals.get(value);
+    if (!renewal) {
+      renewal = this.trade(detached(value), ip, after).finally(() => this.renewals.delete(value));
+      this.renewals.set(value, renewal);
+    }
+    return renewal;
+  }
+
+  private async trade(
+    value: string,
+    ip: string | null,
+    after?: Promise<void>,
+  ): Promise<AccessToken | undefined> {
+    const credential = this.known.peek(value)?.credential ?? this.credentials.decode('browser', value);
+    if (!credential) return undefined;
+    if (after) await after;
+    const renewAt = this.clock.monotonic() + this.interval;
+    const renewed = await this.renewal.renew({ credential, ip });
+    const known = this.known.peek(value);
+    const last = known?.access;
+    const keeps = renewed && last?.kid === renewed.signer.kid && stillServes(last, renewed.grant);
+    const access = keeps ? last : renewed?.signer.sign(renewed.grant);
+    if (known) Object.assign(known, { access, renewAt });
+    else this.known.set(value, { credential, access, renewAt });
+
+    if (!access || this.revocations.isRevoked(access.claims.sid)) return undefined;
+    // The key was withdrawn meanwhile, perhaps with everyone's sessions. Only the database can tell.
+    return this.revocations.isRevoked(access.kid) ? this.trade(value, ip) : access;
+  }
+}

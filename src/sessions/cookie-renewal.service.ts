@@ -1,0 +1,54 @@
+import { Injectable } from '@nestjs/common';
+import { Clock } from '../platform/common/clock.js';
+import { Settings } from '../platform/config/settings.js';
+import { Database, storageUnavailable } from '../platform/database/database.js';
+import { Groups } from '../platform/database/batcher.js';
+import { AccessTokensService, type Grant, type Signer } from './tokens/access-tokens.service.js';
+import { RenewalGrants, type Renewed } from './renewal-grants.service.js';
+import { cookieStatements, type RenewalRows, type Use } from './renewal.sql.js';
+
+/** Cookies in one statement. On SQLite it holds up the event loop. */
+const GROUP_SIZE = 128;
+
+interface Written {
+  renewed: Renewed;
+  signer: Signer;
+}
+
+/** Writes down the use of cookies, in groups, and reads what their tokens should say. */
+@Injectable()
+export class CookieRenewal {
+  private readonly groups = new Groups(GROUP_SIZE, (uses: Use[]) =>
+    this.write(uses, this.database.engine === 'postgres'),
+  );
+
+  constructor(
+    private readonly database: Database,
+    private readonly grants: RenewalGrants,
+    private readonly tokens: AccessTokensService,
+    private readonly settings: Settings,
+    private readonly clock: Clock,
+  ) {}
+
+  /** Undefined if the cookie's session is over. */
+  async renew(use: Use): Promise<{ grant: Grant; signer: Signer } | undefined> {
+    const grouped = await this.groups.add(use);
+    // Someone else had its row locked, and so it waits for that alone.
+    const [{ renewed, signer } = grouped] =
+      grouped.renewed === 'unmatched' ? await this.write([use], false) : [];
+    if (renewed === 'unmatched') throw storageUnavailable(new Error('A live session was not renewed.'));
+    if (renewed === 'past limits') await this.grants.endPastLimits(use.credential);
+    return typeof renewed === 'string' ? undefined : { grant: renewed, signer };
+  }
+
+  private write(uses: Use[], skipsLocked: boolean): Promise<Written[]> {
+    return this.tokens.withSigner(async (signer) => {
+      const moment = { now: this.clock.now(), kid: signer.kid, settings: this.settings };
+      const rows = (await this.database.batch(
+        cookieStatements(uses, skipsLocked, moment),
+        'check',
+      )) as RenewalRows;
+      return uses.map(({ credential }) => ({ renewed: this.grants.read(rows, credential, moment), signer }));
+    });
+  }
+}

@@ -1,0 +1,100 @@
+import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
+import { Injectable } from '@nestjs/common';
+import { InjectRepository } from '@nestjs/typeorm';
+import { Repository } from 'typeorm';
+import type { Actor } from '../../events/audit/audit-entry.js';
+import { AuditService } from '../../events/audit/audit.service.js';
+import { Clock, SECOND } from '../../platform/common/clock.js';
+import { Database } from '../../platform/database/database.js';
+import { SessionsService } from '../sessions.service.js';
+import { KeyRotationService } from '../tokens/key-rotation.service.js';
+import { EveryoneEnded } from '../../users/everyone-ended.entity.js';
+import { countEnded, deleteUnused, selectEnded } from './everyone.sql.js';
+
+/** Up to so many are also announced one by one, for followers that close sockets by session. More would swamp them. */
+export const MAX_ANNOUNCED = 10_000;
+
+/** Rows at a time. On SQLite each step holds up the event loop. */
+const [COUNT_STEP, SWEEP_STEP] = [10_000, 500];
+
+/** How long the sweep leaves the rows to be counted. */
+const COUNTING_TIME = 30 * SECOND;
+
+/** Ends everyone's sessions in one small transaction, however many they are. */
+@Injectable()
+export class EveryoneService {
+  constructor(
+    @InjectRepository(EveryoneEnded) private readonly state: Repository<EveryoneEnded>,
+    private readonly database: Database,
+    private readonly keys: KeyRotationService,
+    private readonly sessions: SessionsService,
+    private readonly audit: AuditService,
+    private readonly clock: Clock,
+  ) {}
+
+  /**
+   * The stored time stops every renewal and every earlier ID token. Withdrawing the keys stops every access token,
+   * also in a verifier that knows of no such time. Gives how many sessions were live.
+   */
+  async endSessions(actor: Actor, onProgress?: (ended: number) => void): Promise<number> {
+    const withdrawKeys = await this.keys.withdrawal(actor);
+    const [before, endedAt] = await this.database.transaction(async (tx) => {
+      await withdrawKeys(tx);
+      const { ended_at: last } = await tx.use(this.state).findOneByOrFail({ id: 1 });
+      const now = Math.max(this.clock.now(), last + 1);
+      await tx.use(this.state).update({ id: 1 }, { ended_at: now, swept: false });
+      await this.audit.record(tx, { type: 'sessions.ended', actor, details: { everyone: true } });
+      return [last, now];
+    }, 'revoke');
+    // An ID token from within this second is refused. One that is made after our answer must not be.
+    const nextSecond = delay(SECOND - (this.clock.now() % SECOND) + 1);
+
+    let total = 0;
+    for await (const { ended } of this.pages(COUNT_STEP, before, endedAt)) {
+      total += ended;
+      onProgress?.(total);
+    }
+    if (total <= MAX_ANNOUNCED) await this.removeRows(endedAt, total > 0);
+    await nextSecond;
+    return total;
+  }
+
+  /** Nothing relies on it, but a replica of format 1. */
+  async sweep(signal?: AbortSignal): Promise<void> {
+    const { ended_at: endedAt, swept } = await this.state.findOneByOrFail({ id: 1 });
+    if (!swept && this.clock.now() > endedAt + COUNTING_TIME) await this.removeRows(endedAt, false, signal);
+  }
+
+  /** A session that a replica of format 1 has renewed since is always announced: its token has the new key. */
+  private async removeRows(endedAt: number, announcesAll: boolean, signal?: AbortSignal): Promise<void> {
+    for await (const { after, last } of this.pages(SWEEP_STEP, 0, endedAt)) {
+      if (signal?.aborted) return;
+      await this.database.transaction(async (tx) => {
+        if (!announcesAll) await tx.query(deleteUnused(after, last, endedAt));
+        const left = await tx.query<{ id: string }>(selectEnded(after, last, endedAt));
+        await this.sessions.remove(
+          tx,
+          'id',
+          left.map(({ id }) => id),
+        );
+      });
+    }
+    await this.state.update({ id: 1, ended_at: endedAt }, { swept: true });
+  }
+
+  private async *pages(
+    size: number,
+    before: number,
+    endedAt: number,
+  ): AsyncGenerator<{ after: string; last: string; ended: number }> {
+    for (let after = ''; ;) {
+      await nextTurn();
+      const [page] = await this.database.read<{ last: string | null; ended: number }>(
+        countEnded(after, size, before, endedAt),
+      );
+      if (!page?.last) return;
+      yield { after, last: page.last, ended: page.ended };
+      after = page.last;
+    }
+  }
+}

@@ -1,0 +1,54 @@
+import { Readable } from 'node:stream';
+import { Injectable } from '@nestjs/common';
+import { z } from 'zod';
+import { type Actor, auditEventSchema } from '../../events/audit/audit-entry.js';
+import { AuditService } from '../../events/audit/audit.service.js';
+import { Database } from '../../platform/database/database.js';
+import { sessionSchema } from '../session.js';
+import { SessionsService } from '../sessions.service.js';
+import { adminUserSchema, toAdminUser } from '../../users/user-views.js';
+import { UsersService } from '../../users/users.service.js';
+import { noSuchUser } from './lifecycle.service.js';
+
+export const userDataSchema = z.object({
+  user: adminUserSchema,
+  sessions: z.array(sessionSchema),
+  events: z.array(auditEventSchema).describe('Newest first. Of others who acted, no address or ID is given.'),
+});
+
+/** All that we hold about one user, to hand to them. */
+@Injectable()
+export class UserData {
+  constructor(
+    private readonly database: Database,
+    private readonly users: UsersService,
+    private readonly sessions: SessionsService,
+    private readonly audit: AuditService,
+  ) {}
+
+  /** JSON, as a stream: the user decides how long their history is. */
+  async export(userId: string, actor: Actor): Promise<Readable> {
+    const user = await this.users.find(userId);
+    if (!user) throw noSuchUser();
+    const head = JSON.stringify({ user: toAdminUser(user), sessions: await this.sessions.list(userId) });
+    await this.database.transaction((tx) => this.audit.record(tx, { type: 'user.exported', actor, userId }));
+    return Readable.from(this.pieces(head, userId), { objectMode: false });
+  }
+
+  private async *pieces(head: string, userId: string): AsyncGenerator<string> {
+    yield `${head.slice(0, -1)},"events":[`;
+    let cursor: string | undefined;
+    do {
+      const page = await this.audit.list({ user_id: userId, cursor, limit: 500 });
+      const own = page.events.map((event) => ({
+        ...event,
+        actor_id: null,
+        ip: event.actor === 'user' ? event.ip : null,
+      }));
+      if (own.length > 0)
+        yield `${cursor ? ',' : ''}\n${own.map((event) => JSON.stringify(event)).join(',\n')}`;
+      cursor = page.next_cursor ?? undefined;
+    } while (cursor);
+    yield '\n]}\n';
+  }
+}

@@ -1,0 +1,157 @@
+import { Injectable } from '@nestjs/common';
+import { InjectRepository } from '@nestjs/typeorm';
+import { Repository } from 'typeorm';
+import { Clock, SECOND } from '../../platform/common/clock.js';
+import { ApiError } from '../../platform/common/errors.js';
+import { Log } from '../../platform/common/log.js';
+import { Metrics } from '../../platform/common/metrics.js';
+import { repeat, type Repetition } from '../../platform/common/repeat.js';
+import { Database, storageUnavailable } from '../../platform/database/database.js';
+import { Contact, POLL_INTERVAL } from './freshness.service.js';
+import { type Announcement, LogEntry } from './log-entry.entity.js';
+import { LogHead } from './log-head.entity.js';
+import { LogWindow } from './log-window.js';
+import { entriesFrom } from './log.sql.js';
+import { type Held, Retention } from './retention.service.js';
+import { RevocationView } from './revocation-view.service.js';
+
+const READ_SIZE = 1000;
+
+/** The reading side of the log: follows it into memory, so that checking a token needs no database. */
+@Injectable()
+export class LogFollower {
+  /** What the feed serves. */
+  window = new LogWindow('');
+  private readonly watchers = new Set<() => void>();
+  private announced: LogEntry | undefined;
+  private failing = false;
+  private polling: Repetition | undefined;
+  private current: Promise<unknown> = Promise.resolve();
+  private queued: Promise<void> | undefined;
+  private reloadKeys = (): Promise<void> => Promise.resolve();
+
+  constructor(
+    @InjectRepository(LogEntry) private readonly entries: Repository<LogEntry>,
+    @InjectRepository(LogHead) private readonly head: Repository<LogHead>,
+    private readonly database: Database,
+    private readonly view: RevocationView,
+    private readonly contact: Contact,
+    private readonly retention: Retention,
+    private readonly clock: Clock,
+    private readonly log: Log,
+    private readonly metrics: Metrics,
+  ) {}
+
+  /** `reloadKeys` is part of reading the log: a replica that cannot load changed keys is out of touch. */
+  async start(reloadKeys: () => Promise<void>): Promise<void> {
+    this.reloadKeys = reloadKeys;
+    await this.sync();
+    const follow = (): Promise<void> => this.sync().catch(() => undefined);
+    this.polling = repeat(POLL_INTERVAL, follow, () => undefined);
+    this.database.listen(() => void follow());
+  }
+
+  async stop(): Promise<void> {
+    await this.polling?.stop();
+  }
+
+  /** Calls `watcher` whenever the log has grown. */
+  watch(watcher: () => void): void {
+    this.watchers.add(watcher);
+  }
+
+  /** Takes in what this replica has just committed, even if the database has failed since. */
+  async learn(announcements: Announcement[]): Promise<void> {
+    if (!this.polling) return;
+    for (const announcement of announcements) this.view.remember(this.retention.hold(announcement));
+    await this.sync().catch(() => undefined);
+  }
+
+  /** Like `sync`, for a request: it does not wait for a database that is known to be away. */
+  async catchUp(): Promise<void> {
+    this.contact.require('now');
+    await this.sync().catch((error: unknown) => {
+      throw error instanceof ApiError ? error : storageUnavailable(error);
+    });
+  }
+
+  /** Resolves after a read that began after the call. Callers that arrive together share one. */
+  sync(): Promise<void> {
+    this.queued ??= this.current.then(() => {
+      this.queued = undefined;
+      const read = this.readToEnd();
+      this.current = read.then(
+        () => this.noteHealth(),
+        (error: unknown) => this.noteHealth(error),
+      );
+      return read;
+    });
+    return this.queued;
+  }
+
+  private async readToEnd(): Promise<void> {
+    // A window that is being rebuilt stays aside until it is whole, or the feed would serve part of it.
+    let window = this.window;
+    for (;;) {
+      const startedAt = this.clock.monotonic();
+      const { last } = window;
+      const [first, ...fresh] = last ? await this.readFrom(last.seq) : [];
+      // Our last entry is gone or differs: we are starting, the sweep overtook us, or the database was restored.
+      if (!last || first?.seq !== last.seq || first.tag !== last.tag) {
+        window = await this.startOver();
+        continue;
+      }
+      for (const entry of fresh) this.view.remember(entry);
+      if (fresh.some((entry) => entry.kind !== 'session')) await this.reloadKeys();
+      for (const entry of fresh) window.add(entry);
+      if (window === this.window) this.measureLag(fresh);
+      if (fresh.length < READ_SIZE) {
+        this.caughtUp(window, startedAt);
+        return;
+      }
+    }
+  }
+
+  private async startOver(): Promise<LogWindow> {
+    const head = await this.database.inLane('follow', this.head).findOneBy({ id: 1 });
+    const [oldest] = await this.database
+      .inLane('follow', this.entries)
+      .find({ order: { seq: 'ASC' }, take: 1 });
+    if (!head || !oldest)
+      throw new Error('The revocation log is empty, which it never is unless edited by hand.');
+    const held = this.retention.hold(oldest);
+    this.view.remember(held);
+    await this.reloadKeys();
+    const window = new LogWindow(head.database_id);
+    window.add(held);
+    return window;
+  }
+
+  private caughtUp(window: LogWindow, asOf: number): void {
+    this.window = window;
+    this.contact.made(asOf);
+    window.prune(this.retention.matters);
+    this.view.prune();
+    if (window.last === this.announced) return;
+    this.announced = window.last;
+    for (const watcher of this.watchers) watcher();
+  }
+
+  private async readFrom(seq: number): Promise<Held<LogEntry>[]> {
+    const entries = await this.database.read<LogEntry>(entriesFrom(seq, READ_SIZE + 1), 'follow');
+    return entries.map((entry) => this.retention.hold(entry));
+  }
+
+  private measureLag([oldest]: LogEntry[]): void {
+    if (oldest)
+      this.metrics.revocationLag.observe(Math.max(0, this.clock.now() - oldest.created_at) / SECOND);
+  }
+
+  private noteHealth(error?: unknown): void {
+    if (error && !this.failing) {
+      this.log.error({ err: (error as Error).cause ?? error }, 'Cannot read the revocation log');
+    }
+    if (!error && this.failing) this.log.info('Reading the revocation log again');
+    this.failing = Boolean(error);
+  }
+}

@@ -1,0 +1,47 @@
+import { randomBytes } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import { InjectRepository } from '@nestjs/typeorm';
+import { Repository } from 'typeorm';
+import { Clock } from '../../platform/common/clock.js';
+import type { Transaction } from '../../platform/database/transaction.js';
+import type { Announcement } from './log-entry.entity.js';
+import { LogFollower } from './log-follower.service.js';
+import { LogHead } from './log-head.entity.js';
+import { insertEntries, takeNumbers } from './log.sql.js';
+
+/** Rows in one insert, well within what either engine lets a statement bind. */
+const CHUNK = 1000;
+
+/**
+ * The writing side of the log. Numbers come from one row, which stays locked until commit. So entries
+ * become visible in order, and a reader at `seq` can never miss a lower one, as it could with a sequence.
+ * Lock accounts and sessions first and the log last, or transactions deadlock.
+ */
+@Injectable()
+export class RevocationLog {
+  constructor(
+    @InjectRepository(LogHead) private readonly head: Repository<LogHead>,
+    private readonly follower: LogFollower,
+    private readonly clock: Clock,
+  ) {}
+
+  /** Makes `tx` the only writer of the log until it ends. */
+  async lock(tx: Transaction): Promise<void> {
+    await tx.use(this.head).find({ where: { id: 1 }, lock: tx.lock });
+  }
+
+  /** This replica honours the announcements before the transaction resolves. */
+  async append(tx: Transaction, announcements: Announcement[]): Promise<void> {
+    if (announcements.length === 0) return;
+    const [head] = await tx.query<Pick<LogHead, 'seq'>>(takeNumbers(announcements.length));
+    if (!head) throw new Error('The revocation_head table has lost its row.');
+    const first = head.seq - announcements.length + 1;
+    const tag = randomBytes(8).toString('hex');
+    const now = this.clock.now();
+    const entries = announcements.map((it, index) => ({ ...it, seq: first + index, tag, created_at: now }));
+    const writes = [tx.notify()];
+    while (entries.length > 0) writes.push(tx.query(insertEntries(entries.splice(0, CHUNK))));
+    await Promise.all(writes);
+    tx.afterCommit(() => this.follower.learn(announcements));
+  }
+}

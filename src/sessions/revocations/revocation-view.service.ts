@@ -1,0 +1,31 @@
+import { Injectable } from '@nestjs/common';
+import { type Announcement, revokes } from './log-entry.entity.js';
+import { type Held, Retention } from './retention.service.js';
+
+/** The ended sessions and withdrawn keys, in memory. It outlives the log if the database is restored. */
+@Injectable()
+export class RevocationView {
+  private readonly revoked = new Map<string, Held<Announcement>>();
+
+  constructor(private readonly retention: Retention) {}
+
+  get size(): number {
+    return this.revoked.size;
+  }
+
+  /** Takes a session ID or a key ID. */
+  isRevoked(subject: string): boolean {
+    return this.revoked.has(subject);
+  }
+
+  remember(entry: Held<Announcement>): void {
+    if (revokes(entry)) this.revoked.set(entry.subject, entry);
+  }
+
+  prune(): void {
+    for (const [subject, entry] of this.revoked) {
+      if (this.retention.matters(entry)) break;
+      this.revoked.delete(subject);
+    }
+  }
+}

@@ -1,0 +1,49 @@
+import { Injectable } from '@nestjs/common';
+import { Contact } from './revocations/freshness.service.js';
+import { LogFollower } from './revocations/log-follower.service.js';
+import { RevocationView } from './revocations/revocation-view.service.js';
+import { type AccessToken, AccessTokensService } from './tokens/access-tokens.service.js';
+import { Keyring } from './tokens/keyring.service.js';
+
+/** The live session's access token. Only a question for the database makes it a promise. */
+export type Verdict = AccessToken | undefined | Promise<AccessToken | undefined>;
+
+/**
+ * Says whether a bearer token stands for a live session, from memory. A cache only saves the signature check:
+ * expiry, revocation and the key are looked at on every call.
+ */
+@Injectable()
+export class Authenticator {
+  constructor(
+    private readonly tokens: AccessTokensService,
+    private readonly keyring: Keyring,
+    private readonly revocations: RevocationView,
+    private readonly follower: LogFollower,
+    private readonly contact: Contact,
+  ) {}
+
+  /** Throws `storage_unavailable` when it cannot know. */
+  bearer(token: string): Verdict {
+    const read = this.tokens.read(token);
+    if (read === 'key') return this.signedByUs(token).then((access) => access && this.ifLive(access));
+    return typeof read === 'string' ? undefined : this.ifLive(read);
+  }
+
+  /** The token, live or not, unless its key has gone. */
+  async signedByUs(token: string): Promise<AccessToken | undefined> {
+    let read = this.tokens.read(token);
+    if (read === 'key') {
+      // Another replica may have made that key a moment ago, or while we were cut off.
+      await this.follower.catchUp();
+      read = this.tokens.read(token);
+    }
+    return typeof read === 'string' || !this.keyring.find(read.kid) ? undefined : read;
+  }
+
+  ifLive(access: AccessToken): AccessToken | undefined {
+    if (this.tokens.hasExpired(access)) return undefined;
+    if (this.revocations.isRevoked(access.claims.sid) || !this.keyring.find(access.kid)) return undefined;
+    this.contact.require('allowance');
+    return access;
+  }
+}

@@ -1,0 +1,157 @@
+import { randomUUID } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import { JwtService } from '@nestjs/jwt';
+import { Clock } from '../../platform/common/clock.js';
+import { parseJsonObject } from '../../platform/common/json.js';
+import { parseJws, signatureMatches } from '../../platform/common/jws.js';
+import { Metrics } from '../../platform/common/metrics.js';
+import { Settings } from '../../platform/config/settings.js';
+import { storageUnavailable } from '../../platform/database/database.js';
+import { LogFollower } from '../revocations/log-follower.service.js';
+import { digestOf, DigestTable } from './digest-table.js';
+import { Keyring, type SigningKey } from './keyring.service.js';
+import { RecentTokens } from './recent-tokens.js';
+
+/** RFC 9068. It keeps any other JWT from passing as an access token. */
+export const ACCESS_TOKEN_TYPE = 'at+jwt';
+
+/** What a token says of its user and session. */
+export interface Grant {
+  sub: string;
+  sid: string;
+  iat: number;
+  exp: number;
+  client_id: string;
+  auth_time: number;
+  roles: string[];
+  email?: string | undefined;
+  email_verified?: boolean | undefined;
+  hd?: string | undefined;
+}
+
+export interface AccessClaims extends Grant {
+  iss: string;
+  aud: string;
+  jti: string;
+}
+
+/** A token that we signed. It may have expired or been revoked since. */
+export interface AccessToken {
+  token: string;
+  kid: string;
+  claims: AccessClaims;
+}
+
+/** The first check that a token failed. */
+export type AccessTokenFault = 'form' | 'type' | 'key' | 'signature' | 'issuer' | 'audience';
+
+export interface Signer {
+  kid: string;
+  sign(grant: Grant): AccessToken;
+}
+
+/** The signer's key is no longer in the database, or a race was lost. Nothing was written. */
+export class StaleKeyError extends Error {}
+
+const decoded = (part: string): unknown => JSON.parse(Buffer.from(part, 'base64url').toString());
+
+@Injectable()
+export class AccessTokensService {
+  /** The whole tokens that we have signed, or whose signature, type, issuer and audience have passed. */
+  private readonly proven: DigestTable;
+  private readonly recent: RecentTokens<AccessToken>;
+  /** All of a key's tokens have the same header, so the last one nearly always saves the parsing. */
+  private lastHeader = { text: '', kid: '' };
+
+  constructor(
+    private readonly jwt: JwtService,
+    private readonly keyring: Keyring,
+    private readonly follower: LogFollower,
+    private readonly settings: Settings,
+    private readonly metrics: Metrics,
+    private readonly clock: Clock,
+  ) {
+    this.proven = new DigestTable(settings.tokens.cacheSize);
+    this.recent = new RecentTokens(settings.tokens.cacheSize);
+  }
+
+  /**
+   * The key is taken before `work` spends a refresh token or a nonce, so that signing cannot fail afterwards. `work`
+   * writes only while that key is in the database. So a withdrawal either comes first, and `work` is run again with
+   * the next key; or it comes second, and takes the new token with it.
+   */
+  async withSigner<T>(work: (signer: Signer) => Promise<T>): Promise<T> {
+    for (let attempt = 0; attempt < 3; attempt++) {
+      const key = await this.keyring.signer();
+      try {
+        return await work({ kid: key.kid, sign: (grant) => this.sign(grant, key) });
+      } catch (error) {
+        if (!(error instanceof StaleKeyError)) throw error;
+        await this.follower.catchUp();
+      }
+    }
+    throw storageUnavailable(new Error('The signing key keeps changing.'));
+  }
+
+  private sign(grant: Grant, { kid, algorithm, privateKey }: SigningKey): AccessToken {
+    const claims = {
+      iss: this.settings.issuer,
+      aud: this.settings.tokens.audience,
+      jti: randomUUID(),
+      ...grant,
+    };
+    const header = { alg: algorithm, typ: ACCESS_TOKEN_TYPE, kid };
+    const token = this.jwt.sign(claims, { privateKey, algorithm, header });
+    this.proven.add(digestOf(token), claims.exp, claims.iat);
+    return { token, kid, claims };
+  }
+
+  /** Checks all that cannot change with time. */
+  read(token: string): AccessToken | AccessTokenFault {
+    const recent = this.recent.get(token);
+    if (!recent) {
+      const digest = digestOf(token);
+      if (!this.proven.has(digest)) return this.prove(token, digest);
+    }
+    this.metrics.lookups.token.hit++;
+    return recent ?? this.parse(token);
+  }
+
+  private prove(token: string, digest: string): AccessToken | AccessTokenFault {
+    const jws = parseJws(token);
+    if (!jws) return 'form';
+    if (jws.header.typ !== ACCESS_TOKEN_TYPE) return 'type';
+    const key = this.keyring.find(jws.header.kid);
+    if (!key) return 'key';
+    this.metrics.lookups.token.miss++;
+    if (jws.header.alg !== key.algorithm || !signatureMatches(token, key.publicKey)) return 'signature';
+    if (jws.claims.iss !== this.settings.issuer) return 'issuer';
+    if (jws.claims.aud !== this.settings.tokens.audience) return 'audience';
+    const claims = jws.claims as unknown as AccessClaims;
+    this.proven.add(digest, claims.exp, this.clock.seconds());
+    return { token, kid: key.kid, claims };
+  }
+
+  /** Only for a token that we signed, or that has been proven. Its key may have gone since. */
+  private parse(token: string): AccessToken {
+    const claimsAt = token.indexOf('.') + 1;
+    const text = token.slice(0, claimsAt);
+    if (text !== this.lastHeader.text)
+      this.lastHeader = { text, kid: (decoded(text.slice(0, -1)) as { kid: string }).kid };
+    const claims = decoded(token.slice(claimsAt, token.indexOf('.', claimsAt))) as AccessClaims;
+    return this.recent.offer({ token, kid: this.lastHeader.kid, claims });
+  }
+
+  /** Whether a bearer token could be one of ours, however damaged, rather than the app's own. */
+  mayBeOurs(token: string): boolean {
+    const [header, claims] = token
+      .split('.', 2)
+      .map((part) => parseJsonObject(Buffer.from(part, 'base64url').toString()));
+    if (this.keyring.find(header?.kid) ?? claims?.iss === this.settings.issuer) return true;
+    return header?.typ === ACCESS_TOKEN_TYPE && !claims;
+  }
+
+  hasExpired({ claims }: AccessToken): boolean {
+    return !(this.clock.seconds() < claims.exp);
+  }
+}

@@ -1,0 +1,208 @@
+import type { KeyObject } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import { InjectRepository } from '@nestjs/typeorm';
+import { In, LessThan, Repository } from 'typeorm';
+import { z } from 'zod';
+import type { Actor } from '../../events/audit/audit-entry.js';
+import { AuditService } from '../../events/audit/audit.service.js';
+import { Clock, HOUR, isoTime, MINUTE } from '../../platform/common/clock.js';
+import { type PurposeKeys, Secrets } from '../../platform/common/secrets.js';
+import { type Algorithm, Settings } from '../../platform/config/settings.js';
+import { Database } from '../../platform/database/database.js';
+import type { Transaction } from '../../platform/database/transaction.js';
+import { RevocationLog } from '../revocations/revocation-log.service.js';
+import { decryptKey, encryptKey, generateKey, WrongSecretError } from './key-material.js';
+import { leadTime, listedKeys, type Occasion, successorIsDue } from './key-schedule.js';
+import { Keyring } from './keyring.service.js';
+import { IN_SIGNING_ORDER, StoredKey } from './stored-key.entity.js';
+
+export const rotationSchema = z.object({
+  kid: z.string(),
+  signs_from: z.iso.datetime(),
+  withdrawn: z.array(z.string()),
+});
+export type Rotation = z.infer<typeof rotationSchema>;
+
+type NewKey = Pick<StoredKey, 'kid' | 'algorithm' | 'encrypted_key'>;
+
+/** Longer than any cache should keep the JWKS that still lists the key. */
+const WITHDRAWAL_NOTICE = HOUR;
+const SYSTEM: Actor = { kind: 'system' };
+
+/** Changes the stored keys, under the log's lock: of replicas that try at once, one does it. */
+@Injectable()
+export class KeyRotationService {
+  private readonly secrets: PurposeKeys;
+
+  constructor(
+    @InjectRepository(StoredKey) private readonly stored: Repository<StoredKey>,
+    private readonly database: Database,
+    private readonly revocations: RevocationLog,
+    private readonly keyring: Keyring,
+    private readonly audit: AuditService,
+    private readonly settings: Settings,
+    private readonly clock: Clock,
+    secrets: Secrets,
+  ) {
+    this.secrets = secrets.for('signing-key');
+  }
+
+  /** At start: makes the first key, and carries out a change of secret, token life or algorithm. */
+  async prepare(): Promise<void> {
+    const { ttl, algorithm } = this.settings.tokens;
+    const stored = await this.stored.find(IN_SIGNING_ORDER);
+    for (const key of stored) {
+      const { privateKey, secret } = await decryptKey(key.encrypted_key, this.secrets);
+      if (secret === this.secrets.all[0] && key.longest_token_ttl >= ttl) continue;
+      const encrypted = await encryptKey(privateKey, this.secrets.all[0]);
+      await this.database.transaction(async (tx) => {
+        await this.noteTokenTtl(tx, key.kid);
+        await tx.use(this.stored).update({ kid: key.kid }, { encrypted_key: encrypted });
+      });
+    }
+    const wanted = (keys: StoredKey[]): boolean => keys.at(-1)?.algorithm !== algorithm;
+    if (wanted(stored)) await this.add(SYSTEM, 'request', wanted);
+  }
+
+  /** Cheap unless there is something to do. */
+  async keepSchedule(): Promise<void> {
+    const { ttl, keyRotationPeriod } = this.settings.tokens;
+    const due = (keys: StoredKey[]): boolean => successorIsDue(keys, keyRotationPeriod, this.clock.now());
+    if (due(this.keyring.all)) await this.add(SYSTEM, 'schedule', due);
+    // A key made by a replica or command with a shorter token life than ours.
+    for (const key of this.keyring.all.filter((it) => it.longest_token_ttl < ttl)) {
+      await this.database.transaction((tx) => this.noteTokenTtl(tx, key.kid));
+    }
+    const listed = listedKeys(this.keyring.all, this.clock.settled());
+    if (listed.length < this.keyring.all.length) await this.dropRetired();
+  }
+
+  /** `compromised` withdraws every other key and its tokens. With no replica running, it needs no working secret. */
+  async rotate(actor: Actor, compromised: boolean): Promise<Rotation> {
+    return (await this.add(actor, compromised ? 'withdrawal' : 'request', () => true)) as Rotation;
+  }
+
+  /** The one that the newest key is under. Replicas are known to have it, which is not so of our first. */
+  private async secretInUse(mayBeLost: boolean): Promise<KeyObject> {
+    const stored = await this.database.inLane('revoke', this.stored).find(IN_SIGNING_ORDER);
+    const opened = await Promise.allSettled(stored.map((key) => decryptKey(key.encrypted_key, this.secrets)));
+    const secrets = opened.flatMap((key) => (key.status === 'fulfilled' ? key.value.secret : []));
+    const refused = mayBeLost
+      ? secrets.length === 0 && stored.length > 0 && (await this.database.hasReplica())
+      : secrets.length < stored.length;
+    if (refused) throw new WrongSecretError();
+    return secrets.at(-1) ?? this.secrets.all[0];
+  }
+
+  /**
+   * Gives what withdraws every key, and so every access token, within a unit of work. A shell without the right
+   * secret can do that too: it leaves the next key for the replicas to make.
+   */
+  async withdrawal(actor: Actor): Promise<(tx: Transaction) => Promise<void>> {
+    // The service's algorithm, which a shell's settings may not name.
+    const [newest] = await this.database
+      .inLane('revoke', this.stored)
+      .find({ order: { signs_from: 'DESC' }, take: 1 });
+    const next = await this.newKey(newest?.algorithm ?? this.settings.tokens.algorithm, false).catch(
+      (error: unknown) => {
+        if (!(error instanceof WrongSecretError)) throw error;
+      },
+    );
+    return async (tx) => {
+      await this.revocations.lock(tx);
+      const keys = await tx.use(this.stored).find(IN_SIGNING_ORDER);
+      await (next ? this.install(tx, next, keys, 'withdrawal', actor) : this.withdraw(tx, keys));
+    };
+  }
+
+  private async newKey(algorithm: Algorithm, secretMayBeLost: boolean): Promise<NewKey> {
+    const { kid, privateKey } = await generateKey(algorithm);
+    return {
+      kid,
+      algorithm,
+      encrypted_key: await encryptKey(privateKey, await this.secretInUse(secretMayBeLost)),
+    };
+  }
+
+  private async add(
+    actor: Actor,
+    occasion: Occasion,
+    stillWanted: (keys: StoredKey[]) => boolean,
+  ): Promise<Rotation | undefined> {
+    const key = await this.newKey(this.settings.tokens.algorithm, occasion === 'withdrawal');
+    return this.database.transaction(async (tx) => {
+      await this.revocations.lock(tx);
+      const keys = await tx.use(this.stored).find(IN_SIGNING_ORDER);
+      return stillWanted(keys) ? this.install(tx, key, keys, occasion, actor) : undefined;
+    }, 'revoke');
+  }
+
+  /** At a withdrawal, the key replaces the others, and signs at once. */
+  private async install(
+    tx: Transaction,
+    key: NewKey,
+    others: StoredKey[],
+    occasion: Occasion,
+    actor: Actor,
+  ): Promise<Rotation> {
+    const { ttl, keyRotationPeriod } = this.settings.tokens;
+    const now = this.clock.now();
+    const replaces = occasion === 'withdrawal';
+    const withdrawn = await this.withdraw(tx, replaces ? others : []);
+    const listedEnough = now + leadTime(keyRotationPeriod, occasion);
+    // A scheduled key that is still hours away has signed nothing, and would hold this one back.
+    const earlier = replaces
+      ? []
+      : others.filter((it, index) => index === 0 || it.signs_from <= listedEnough + MINUTE);
+    if (!replaces) await this.drop(tx, others.slice(earlier.length));
+    const predecessor = earlier.at(-1);
+    const signsFrom = predecessor ? Math.max(listedEnough, predecessor.signs_from + 1) : now;
+    await tx
+      .use(this.stored)
+      .insert({ ...key, created_at: now, signs_from: signsFrom, longest_token_ttl: ttl });
+    const rotation = { kid: key.kid, signs_from: isoTime(signsFrom), withdrawn };
+    await this.audit.record(tx, { type: 'keys.rotated', actor, details: rotation });
+    await this.revocations.append(tx, [{ kind: 'key-changed', subject: key.kid, expires_at: now }]);
+    return rotation;
+  }
+
+  private async withdraw(tx: Transaction, keys: StoredKey[]): Promise<string[]> {
+    const kids = keys.map(({ kid }) => kid);
+    if (kids.length > 0) await tx.use(this.stored).delete({ kid: In(kids) });
+    const notice = { kind: 'key-withdrawn', expires_at: this.clock.now() + WITHDRAWAL_NOTICE } as const;
+    await this.revocations.append(
+      tx,
+      kids.map((subject) => ({ ...notice, subject })),
+    );
+    return kids;
+  }
+
+  private async noteTokenTtl(tx: Transaction, kid: string): Promise<void> {
+    const { ttl } = this.settings.tokens;
+    await this.revocations.lock(tx);
+    await tx.use(this.stored).update({ kid, longest_token_ttl: LessThan(ttl) }, { longest_token_ttl: ttl });
+    await this.revocations.append(tx, [{ kind: 'key-changed', subject: kid, expires_at: this.clock.now() }]);
+  }
+
+  private async dropRetired(): Promise<void> {
+    await this.database.transaction(async (tx) => {
+      await this.revocations.lock(tx);
+      const keys = await tx.use(this.stored).find(IN_SIGNING_ORDER);
+      const listed = listedKeys(keys, this.clock.settled());
+      await this.drop(
+        tx,
+        keys.filter((key) => !listed.includes(key)),
+      );
+    });
+  }
+
+  /** For keys that have no live token. */
+  private async drop(tx: Transaction, keys: StoredKey[]): Promise<void> {
+    for (const { kid } of keys) {
+      await tx.use(this.stored).delete({ kid });
+      await this.revocations.append(tx, [
+        { kind: 'key-changed', subject: kid, expires_at: this.clock.now() },
+      ]);
+    }
+  }
+}

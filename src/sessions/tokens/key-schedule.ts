@@ -1,0 +1,39 @@
+import { CLOCK_SKEW, HOUR, MINUTE, SECOND } from '../../platform/common/clock.js';
+import type { StoredKey } from './stored-key.entity.js';
+
+type ScheduledKey = Pick<StoredKey, 'signs_from' | 'longest_token_ttl'>;
+
+export type Occasion = 'schedule' | 'request' | 'withdrawal';
+
+/** Seconds for which the JWKS may be cached. */
+export function jwksMaxAge(period: number): number {
+  return Math.floor(Math.min(5 * MINUTE, period / 10) / SECOND);
+}
+
+/**
+ * How long a key is listed before it signs. On schedule, that is past the caches that never look for an unknown `kid`:
+ * Istio's 20 minutes and AWS's 2 hours. On request, it is past our `max-age`, and the 10 minutes of jose and Envoy.
+ */
+export function leadTime(period: number, occasion: Occasion): number {
+  return Math.ceil(Math.min(occasion === 'schedule' ? 6 * HOUR : 15 * MINUTE, period / 2));
+}
+
+// Below, `keys` are in the order in which they sign.
+
+export function signingKey<Key extends ScheduledKey>(keys: Key[], now: number): Key | undefined {
+  // The first key may come from a replica whose clock is ahead.
+  return keys.findLast((key) => key.signs_from <= now) ?? keys[0];
+}
+
+/** All but those whose last token has expired. */
+export function listedKeys<Key extends ScheduledKey>(keys: Key[], now: number): Key[] {
+  return keys.filter((key, index) => {
+    const succeededAt = keys[index + 1]?.signs_from ?? Infinity;
+    return now < succeededAt + key.longest_token_ttl + CLOCK_SKEW * SECOND;
+  });
+}
+
+export function successorIsDue(keys: ScheduledKey[], period: number, now: number): boolean {
+  const newest = keys.at(-1);
+  return !newest || now >= newest.signs_from + period - leadTime(period, 'schedule');
+}

@@ -1,0 +1,79 @@
+import { createPublicKey, type JsonWebKey, type KeyObject } from 'node:crypto';
+import { Injectable } from '@nestjs/common';
+import { InjectRepository } from '@nestjs/typeorm';
+import { Repository } from 'typeorm';
+import { Clock } from '../../platform/common/clock.js';
+import { type PurposeKeys, Secrets } from '../../platform/common/secrets.js';
+import { Database, storageUnavailable } from '../../platform/database/database.js';
+import { LogFollower } from '../revocations/log-follower.service.js';
+import { RevocationView } from '../revocations/revocation-view.service.js';
+import { decryptKey } from './key-material.js';
+import { listedKeys, signingKey } from './key-schedule.js';
+import { IN_SIGNING_ORDER, StoredKey } from './stored-key.entity.js';
+
+export interface SigningKey extends StoredKey {
+  privateKey: KeyObject;
+  /** Derived from the private key, so that write access to the database cannot plant a key. */
+  publicKey: KeyObject;
+}
+
+/** Our signing keys, in memory. The revocation log says when to reload them. */
+@Injectable()
+export class Keyring {
+  private keys: SigningKey[] = [];
+  private readonly secrets: PurposeKeys;
+
+  constructor(
+    @InjectRepository(StoredKey) private readonly stored: Repository<StoredKey>,
+    private readonly database: Database,
+    private readonly revocations: RevocationView,
+    private readonly follower: LogFollower,
+    private readonly clock: Clock,
+    secrets: Secrets,
+  ) {
+    this.secrets = secrets.for('signing-key');
+  }
+
+  get all(): SigningKey[] {
+    return this.keys;
+  }
+
+  async reload(): Promise<void> {
+    const stored = await this.database.inLane('follow', this.stored).find(IN_SIGNING_ORDER);
+    this.keys = await Promise.all(
+      stored.map(async (key) => {
+        const { privateKey } = this.find(key.kid) ?? (await decryptKey(key.encrypted_key, this.secrets));
+        return { ...key, privateKey, publicKey: createPublicKey(privateKey) };
+      }),
+    );
+  }
+
+  find(kid: unknown): SigningKey | undefined {
+    const key = this.keys.find((candidate) => candidate.kid === kid);
+    return key && !this.revocations.isRevoked(key.kid) ? key : undefined;
+  }
+
+  async signer(): Promise<SigningKey> {
+    // The key has just been withdrawn, and its replacement is on the way.
+    if (!this.current()) await this.follower.catchUp();
+    const key = this.current();
+    if (!key) throw storageUnavailable(new Error('There is no signing key.'));
+    return key;
+  }
+
+  private current(): SigningKey | undefined {
+    return this.find(signingKey(this.keys, this.clock.now())?.kid);
+  }
+
+  jwks(): { keys: JsonWebKey[] } {
+    const listed = listedKeys(this.keys, this.clock.now()).filter((key) => this.find(key.kid));
+    return {
+      keys: listed.map(({ publicKey, kid, algorithm }) => ({
+        ...publicKey.export({ format: 'jwk' }),
+        kid,
+        alg: algorithm,
+        use: 'sig',
+      })),
+    };
+  }
+}

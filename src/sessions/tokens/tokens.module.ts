@@ -1,0 +1,23 @@
+import { Module } from '@nestjs/common';
+import { JwtModule } from '@nestjs/jwt';
+import { TypeOrmModule } from '@nestjs/typeorm';
+import { AuditModule } from '../../events/audit/audit.module.js';
+import { SecretsModule } from '../../platform/common/secrets.module.js';
+import { RevocationsModule } from '../revocations/revocations.module.js';
+import { AccessTokensService } from './access-tokens.service.js';
+import { KeyRotationService } from './key-rotation.service.js';
+import { Keyring } from './keyring.service.js';
+import { StoredKey } from './stored-key.entity.js';
+
+@Module({
+  imports: [
+    JwtModule.register({}),
+    TypeOrmModule.forFeature([StoredKey]),
+    SecretsModule,
+    AuditModule,
+    RevocationsModule,
+  ],
+  providers: [AccessTokensService, KeyRotationService, Keyring],
+  exports: [AccessTokensService, KeyRotationService, Keyring],
+})
+export class TokensModule {}

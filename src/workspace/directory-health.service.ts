@@ -1,0 +1,74 @@
+import { Injectable } from '@nestjs/common';
+import { InjectRepository } from '@nestjs/typeorm';
+import { In, IsNull, Not, Repository } from 'typeorm';
+import { isoTime } from '../platform/common/clock.js';
+import type { Health } from '../platform/common/health.js';
+import { Settings } from '../platform/config/settings.js';
+import { Account, emailKey } from '../users/account.entity.js';
+import { DirectoryEntry } from '../users/directory-entry.entity.js';
+import { DirectoryJob, heldMessage } from './directory-sync.service.js';
+
+@Injectable()
+export class DirectoryHealth {
+  constructor(
+    @InjectRepository(Account) private readonly accounts: Repository<Account>,
+    @InjectRepository(DirectoryEntry) private readonly entries: Repository<DirectoryEntry>,
+    private readonly job: DirectoryJob,
+    private readonly settings: Settings,
+  ) {}
+
+  /** From what the replicas have stored. Undefined if no directory is, or was, followed. */
+  async ofSync(): Promise<Health | undefined> {
+    if (!this.settings.workspace) {
+      const detail =
+        'It is off, yet its blocks and roles stand. Set WORKSPACE_CUSTOMER_ID, or run `tokensignin workspace forget`.';
+      return (await this.entries.exists()) ? { result: 'warn', detail } : undefined;
+    }
+    const state = await this.job.state();
+    const { succeeded_at: succeededAt, held = 0, problems = [] } = state;
+    if (held > 0) return { result: 'fail', detail: heldMessage(held) };
+    if (!succeededAt && problems.length === 0)
+      return { result: 'warn', detail: 'No sync has run yet. Start the service.' };
+    const last = succeededAt
+      ? `Last read in full at ${isoTime(succeededAt)}.`
+      : 'It has never been read in full.';
+    const result = this.job.isStale(state) ? 'fail' : problems.length > 0 ? 'warn' : 'pass';
+    return { result, detail: [last, ...problems].join('\n') };
+  }
+
+  /** Asks Google. Everything rests on its directory ID being the `sub`, of which its documentation says nothing. */
+  async prove(): Promise<Health> {
+    const groups = new Set(this.settings.workspace?.groupRoles.map(({ group }) => group));
+    for (const group of groups) await this.job.api.members(group, 1);
+    let differing: string | null | undefined;
+    let listed = 0;
+    for await (const users of this.job.api.users('current')) {
+      listed += users.length;
+      const ids = new Map(users.map(({ email = '', sub }) => [emailKey(email), sub]));
+      const ours = await this.accounts.findBy({
+        email_key: In([...ids.keys()]),
+        email_verified: true,
+        hosted_domain: Not(IsNull()),
+      });
+      const same = ours.find((account) => ids.get(account.email_key) === account.google_sub);
+      if (same)
+        return {
+          result: 'pass',
+          detail: `The credentials work, and the directory's ID of ${same.email ?? ''} is their sub.`,
+        };
+      differing ??= ours[0]?.email;
+    }
+    if (listed === 0)
+      return { result: 'fail', detail: 'The directory lists no users. Check WORKSPACE_CUSTOMER_ID.' };
+    return differing
+      ? {
+          result: 'fail',
+          detail: `The directory's ID of ${differing} is not their sub, so their suspension would be missed. Have another user sign in.`,
+        }
+      : {
+          result: 'warn',
+          detail:
+            'The credentials work. Have a user of the organisation sign in, to prove that their ID is their sub.',
+        };
+  }
+}
