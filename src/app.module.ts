@@ -10,7 +10,7 @@ import { GatewayModule } from './gateway/gateway.module.js';
 import { HealthModule } from './server/health/health.module.js';
 import { MaintenanceModule } from './server/maintenance/maintenance.module.js';
 import { OpenApiModule } from './http/openapi/openapi.module.js';
-import { WebModule } from './account-pages/account-pages.module.js';
+import { AccountPagesModule } from './account-pages/account-pages.module.js';
 
 @Module({
   imports: [
@@ -19,7 +19,7 @@ import { WebModule } from './account-pages/account-pages.module.js';
     CrossAccountProtectionModule,
     GatewayModule,
     AdminModule,
-    WebModule,
+    AccountPagesModule,
     ConsoleModule,
     HealthModule,
     OpenApiModule,

@@ -4,18 +4,18 @@ import type { AddressInfo } from 'node:net';
 import { NestFactory } from '@nestjs/core';
 import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
 import type { FastifyReply } from 'fastify';
-import { Devices } from './http/access/devices.service.js';
-import { Origins } from './http/access/origins.service.js';
-import { requestId, RequestReporter } from './http/access/request-log.service.js';
-import { Turnstile } from './http/access/throttle.service.js';
+import { DevicesService } from './http/access/devices.service.js';
+import { OriginsService } from './http/access/origins.service.js';
+import { requestId, RequestLogService } from './http/access/request-log.service.js';
+import { ThrottleService } from './http/access/throttle.service.js';
 import { AppModule } from './app.module.js';
 import type { Runtime } from './platform/common/common.module.js';
 import { ApiError } from './platform/common/errors.js';
 import { Database } from './platform/database/database.js';
 import { FeedService } from './gateway/feed.service.js';
-import { ForwardAuth } from './gateway/forward-auth.service.js';
-import { BackgroundWork } from './server/maintenance/background-work.service.js';
-import { RouteCatalog } from './http/openapi/route-catalog.service.js';
+import { ForwardAuthService } from './gateway/forward-auth.service.js';
+import { BackgroundWorkService } from './server/maintenance/background-work.service.js';
+import { RouteCatalogService } from './http/openapi/route-catalog.service.js';
 import { PagesService } from './account-pages/pages.service.js';
 import { MAX_BODY, useBodyParsers } from './server/body-parsers.js';
 import { ErrorFilter, sendError } from './server/error.filter.js';
@@ -49,12 +49,17 @@ async function createApp(runtime: Runtime): Promise<NestFastifyApplication> {
     abortOnError: false,
     bodyParser: false,
   });
-  const forwardAuth: ForwardAuth = app.get(ForwardAuth);
-  app.get(RouteCatalog).app = app;
+  const forwardAuth: ForwardAuthService = app.get(ForwardAuthService);
+  app.get(RouteCatalogService).app = app;
   useBodyParsers(adapter.getInstance());
-  useRequestHooks(adapter.getInstance(), app.get(Devices), app.get(Origins), app.get(RequestReporter));
-  const turnstile = app.get(Turnstile);
-  app.getHttpServer().on('connection', () => turnstile.noteConnection());
+  useRequestHooks(
+    adapter.getInstance(),
+    app.get(DevicesService),
+    app.get(OriginsService),
+    app.get(RequestLogService),
+  );
+  const throttle = app.get(ThrottleService);
+  app.getHttpServer().on('connection', () => throttle.noteConnection());
   return app.useGlobalPipes(new ValidationPipe()).useGlobalFilters(new ErrorFilter(app.get(PagesService)));
 }
 
@@ -73,12 +78,12 @@ export async function startServer(runtime: Runtime): Promise<RunningServer> {
   const close = async (): Promise<void> => {
     app.get(FeedService).close();
     await drain(app.getHttpServer(), () => app.getHttpAdapter().close() as Promise<void>);
-    await app.get(BackgroundWork).stop();
+    await app.get(BackgroundWorkService).stop();
     await app.close();
   };
 
   try {
-    await app.get(BackgroundWork).start();
+    await app.get(BackgroundWorkService).start();
     await app.listen({ port: settings.http.port, host: settings.http.host, backlog: 4096 });
   } catch (error) {
     await close();

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { copyFileSync, rmSync } from 'node:fs';
-import { Sweeper } from '../src/server/maintenance/sweeper.service.js';
+import { SweeperService } from '../src/server/maintenance/sweeper.service.js';
 import { newSub, outcome } from './support/client.js';
 import { clock } from './support/clock.js';
 import { dumpDatabase } from './support/dump.js';
@@ -47,7 +47,7 @@ describe.each(ENGINES)('who stays out on %s', (engine) => {
     await world.api.event({ type: 'account-disabled', reason: 'bulk-account', sub: session.sub });
     await deleteSelf(session);
     await world.advance('100d');
-    await world.api.part(Sweeper).sweep();
+    await world.api.part(SweeperService).sweep();
     const { user } = await world.api.signIn({ sub: session.sub });
     expect((await world.api.admin('GET', `/users/${user.id}`)).body.flags).toEqual(['bulk-account']);
   });

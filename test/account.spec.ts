@@ -1,5 +1,5 @@
 import { AuditService } from '../src/events/audit/audit.service.js';
-import { Sweeper } from '../src/server/maintenance/sweeper.service.js';
+import { SweeperService } from '../src/server/maintenance/sweeper.service.js';
 import { outcome } from './support/client.js';
 import { clock } from './support/clock.js';
 import { dumpDatabase } from './support/dump.js';
@@ -82,7 +82,7 @@ describe.each(ENGINES)("a user's own account on %s", (engine) => {
     expect(await dumpDatabase(world.api)).not.toMatch(personal);
     expect([await world.api.isLive(session), await world.api.isLive(other)]).toEqual([false, false]);
     await world.advance('91d');
-    await world.api.part(Sweeper).sweep();
+    await world.api.part(SweeperService).sweep();
     expect(await dumpDatabase(world.api)).not.toContain('"7654321"');
     const again = await world.api.signIn({ sub: claims.sub });
     expect([again.is_new_user, again.user.id === session.user.id]).toEqual([true, false]);

@@ -1,9 +1,9 @@
 import fc from 'fast-check';
-import { Origins } from '../src/http/access/origins.service.js';
+import { OriginsService } from '../src/http/access/origins.service.js';
 import { ERRORS } from '../src/platform/common/errors.js';
 import { loadSettings, SettingsError } from '../src/platform/config/load-settings.js';
 import { SETTINGS } from '../src/platform/config/settings.schema.js';
-import { RouteCatalog } from '../src/http/openapi/route-catalog.service.js';
+import { RouteCatalogService } from '../src/http/openapi/route-catalog.service.js';
 import { newSub, outcome, serviceAuth } from './support/client.js';
 import { clock } from './support/clock.js';
 import { FUZZ_TIMEOUT, runs } from './support/fuzz.js';
@@ -262,7 +262,7 @@ holds(
   [fc.nat(), text, some(QUERY, text), some(HEADERS, headerText), bodies],
   async (world, pick, parameter, query, headers, body) => {
     const { session, cookie } = await samplesOf(world);
-    const catalog = (await (listedRoutes ??= world.api.part(RouteCatalog).routes())).filter(
+    const catalog = (await (listedRoutes ??= world.api.part(RouteCatalogService).routes())).filter(
       ({ method, path }) => !ENDS_SESSIONS.test(`${method} ${path}`),
     );
     const routes = [
@@ -308,7 +308,9 @@ holds(
 );
 
 test('any redirect target stays on an allowed origin', () => {
-  const origins = new Origins(loadSettings({ GOOGLE_CLIENT_IDS: 'a', PUBLIC_URL: 'https://ours.example' }));
+  const origins = new OriginsService(
+    loadSettings({ GOOGLE_CLIENT_IDS: 'a', PUBLIC_URL: 'https://ours.example' }),
+  );
   const pieces = fc.constantFrom(
     '/',
     '/',

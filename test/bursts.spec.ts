@@ -1,4 +1,4 @@
-import { EventApplier } from '../src/cross-account-protection/event-batch.service.js';
+import { EventBatchService } from '../src/cross-account-protection/event-batch.service.js';
 import { newSub, outcome } from './support/client.js';
 import { openWriter } from './support/other-writer.js';
 import { ENGINES } from './support/settings.js';
@@ -12,11 +12,11 @@ const mintAll = (google, events) => Promise.all(events.map((event) => google.min
 
 /** Delivers the tokens at once, and notes the size of each group that is tried. */
 async function deliverAll(api, tokens) {
-  const applier = api.part(EventApplier);
+  const applier = api.part(EventBatchService);
   const groups = [];
   applier.apply = (tx, group, ...rest) => {
     groups.push(group.length);
-    return EventApplier.prototype.apply.call(applier, tx, group, ...rest);
+    return EventBatchService.prototype.apply.call(applier, tx, group, ...rest);
   };
   const outcomes = await Promise.all(tokens.map(async (token) => outcome(await api.deliver(token))));
   expect(Math.max(...groups)).toBeGreaterThan(1);

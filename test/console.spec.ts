@@ -1,4 +1,4 @@
-import { RouteCatalog } from '../src/http/openapi/route-catalog.service.js';
+import { RouteCatalogService } from '../src/http/openapi/route-catalog.service.js';
 import { eventually } from './support/client.js';
 import { ENGINES } from './support/settings.js';
 import { ADMIN_ROLE, signInStaff, useStaffedWorld } from './support/staff.js';
@@ -11,7 +11,7 @@ describe.each(ENGINES)('the console on %s', (engine) => {
 
   /** The statuses that the console's routes answer with, each once. */
   async function statuses(api, userId, options, methods = ['get', 'post']) {
-    const routes = (await api.part(RouteCatalog).routes()).filter(
+    const routes = (await api.part(RouteCatalogService).routes()).filter(
       ({ path, method }) => path.startsWith('/console') && methods.includes(method),
     );
     const replies = await Promise.all(

@@ -1,7 +1,7 @@
 import { createPrivateKey } from 'node:crypto';
 import { AccessGuard } from '../src/http/access/access.guard.js';
-import { RouteCatalog } from '../src/http/openapi/route-catalog.service.js';
-import { Keyring } from '../src/sessions/tokens/keyring.service.js';
+import { RouteCatalogService } from '../src/http/openapi/route-catalog.service.js';
+import { KeyringService } from '../src/sessions/tokens/keyring.service.js';
 import { basic, outcome, serviceAuth } from './support/client.js';
 import { dumpDatabase } from './support/dump.js';
 import { ADMIN_TOKEN, AUTH_SECRET, ENGINES, SERVICE } from './support/settings.js';
@@ -12,7 +12,7 @@ describe.each(ENGINES)('what holds for every route on %s', (engine) => {
   const world = useStaffedWorld(engine);
 
   test('each declares its callers, and only these are open to anyone', async () => {
-    const routes = await world.api.part(RouteCatalog).routes();
+    const routes = await world.api.part(RouteCatalogService).routes();
     expect(routes.filter(({ callers }) => !callers)).toEqual([]);
     expect(
       routes
@@ -64,7 +64,9 @@ describe.each(ENGINES)('what holds for every route on %s', (engine) => {
       admin: ['admin'],
       'service-or-admin': ['service', 'admin'],
     };
-    const guarded = (await api.part(RouteCatalog).routes()).filter(({ callers }) => callers !== 'anyone');
+    const guarded = (await api.part(RouteCatalogService).routes()).filter(
+      ({ callers }) => callers !== 'anyone',
+    );
     for (const { method, path, callers, errorFormat } of guarded) {
       expect([path, callers === 'admin']).toEqual([path, path.startsWith('/v1/admin/')]);
       expect([path, callers === 'staff']).toEqual([path, path.startsWith('/console')]);
@@ -101,7 +103,7 @@ describe.each(ENGINES)('what holds for every route on %s', (engine) => {
     ]) {
       expect(everything).not.toContain(secret);
     }
-    const { privateKey } = await world.api.part(Keyring).signer();
+    const { privateKey } = await world.api.part(KeyringService).signer();
     const [{ encrypted_key: stored }] = JSON.parse(dump).signing_keys;
     const scalar = Buffer.from(privateKey.export({ format: 'jwk' }).d, 'base64url');
     for (const part of stored.split('.')) expect(Buffer.from(part, 'base64url').includes(scalar)).toBe(false);

@@ -1,6 +1,6 @@
 import { MAX_ANNOUNCED } from '../src/sessions/lifecycle/everyone.service.js';
-import { Sweeper } from '../src/server/maintenance/sweeper.service.js';
-import { LogFollower } from '../src/sessions/revocations/log-follower.service.js';
+import { SweeperService } from '../src/server/maintenance/sweeper.service.js';
+import { LogFollowerService } from '../src/sessions/revocations/log-follower.service.js';
 import { eventually, headerOf, outcome } from './support/client.js';
 import { clock } from './support/clock.js';
 import { runCommand } from './support/processes.js';
@@ -52,7 +52,7 @@ describe.each(ENGINES)("ending everyone's sessions on %s", (engine) => {
     ]);
 
     await world.advance('1m');
-    await api.part(Sweeper).sweep();
+    await api.part(SweeperService).sweep();
     expect([await rowCount(api), await api.isLive(later)]).toEqual([1, true]);
   });
 
@@ -71,7 +71,7 @@ describe.each(ENGINES)("ending everyone's sessions on %s", (engine) => {
     const [session, cookie] = [await deaf.signIn(), await deaf.signInBrowser()];
     await addCrowd(deaf);
     // It hears only when it asks.
-    const follower = deaf.part(LogFollower);
+    const follower = deaf.part(LogFollowerService);
     const sync = follower.sync.bind(follower);
     Object.assign(follower, { sync: async () => undefined, catchUp: sync });
     await endAll(world.api);

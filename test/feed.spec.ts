@@ -1,4 +1,4 @@
-import { Sweeper } from '../src/server/maintenance/sweeper.service.js';
+import { SweeperService } from '../src/server/maintenance/sweeper.service.js';
 import { claimsOf, eventually, outcome, serviceAuth } from './support/client.js';
 import { clock } from './support/clock.js';
 import { ENGINES } from './support/settings.js';
@@ -105,7 +105,7 @@ describe.each(ENGINES)('the revocation feed on %s', (engine) => {
     await endOne(world.api);
     await world.advance('1h');
     const { sid } = await endOne(world.api);
-    await world.api.part(Sweeper).sweep();
+    await world.api.part(SweeperService).sweep();
     expect(await world.api.sql('SELECT subject FROM revocations')).toEqual([{ subject: sid }]);
     expect(sids(await world.api.feed({ after: cursor }))).toEqual([sid]);
   });

@@ -1,6 +1,6 @@
 import { generateKeyPairSync } from 'node:crypto';
 import { SignJWT } from 'jose';
-import { Keyring } from '../src/sessions/tokens/keyring.service.js';
+import { KeyringService } from '../src/sessions/tokens/keyring.service.js';
 import { basic, claimsOf, headerOf, outcome } from './support/client.js';
 import { ENGINES, SERVICE } from './support/settings.js';
 import { useWorld } from './support/world.js';
@@ -78,7 +78,7 @@ describe.each(ENGINES)('checks for gateways and services on %s', (engine) => {
     test('refuses every token but our own access token', async () => {
       const { access_token, refresh_token, sub } = await world.api.signIn();
       const [header, claims] = [headerOf(access_token), claimsOf(access_token)];
-      const ownKey = world.api.part(Keyring).find(header.kid);
+      const ownKey = world.api.part(KeyringService).find(header.kid);
       const sign = (changes, headerChanges, key = ownKey.privateKey) =>
         new SignJWT({ ...claims, ...changes }).setProtectedHeader({ ...header, ...headerChanges }).sign(key);
       expect(outcome(await world.api.verify(await sign()))).toBe('200');

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
-import { GoogleKeys } from '../src/providers/google/google-keys.service.js';
+import { GoogleKeysService } from '../src/providers/google/google-keys.service.js';
 import { cacheLifetime } from '../src/providers/google/remote-document.js';
 import { Emulator } from '../src/emulator/emulator.js';
 import { eventually, outcome } from './support/client.js';
@@ -13,7 +13,7 @@ const freshWorld = useFreshWorlds();
 /** A world whose service holds Google's keys, with no fetch under way. */
 async function warmWorld() {
   const world = await freshWorld('sqlite');
-  await world.api.part(GoogleKeys).keepWarm();
+  await world.api.part(GoogleKeysService).keepWarm();
   return world;
 }
 

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { loadSettings } from '../src/platform/config/load-settings.js';
-import { Sweeper } from '../src/server/maintenance/sweeper.service.js';
+import { SweeperService } from '../src/server/maintenance/sweeper.service.js';
 import { readInvitationFile } from '../src/cli/transfer/invitation-file.js';
 import { claimsOf, newSub, outcome } from './support/client.js';
 import { dumpDatabase } from './support/dump.js';
@@ -207,7 +207,7 @@ describe.each(ENGINES)('invitations on %s', (engine) => {
     await world.advance('30d');
     for (const { email } of [withdrawn, expiring])
       expect(outcome(await api.trySignIn({ email }))).toBe('403 not_invited');
-    await api.part(Sweeper).sweep();
+    await api.part(SweeperService).sweep();
     expect(await api.sql('SELECT id FROM invitations')).toEqual([{ id: lasting.id }]);
   });
 });

@@ -1,6 +1,11 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { MAX_QUEUED, PER_SHORT_TURN, PER_TURN, Turnstile } from '../src/http/access/throttle.service.js';
+import {
+  MAX_QUEUED,
+  PER_SHORT_TURN,
+  PER_TURN,
+  ThrottleService,
+} from '../src/http/access/throttle.service.js';
 import { MAX_FOLLOWERS } from '../src/gateway/feed.service.js';
 import { eventually, outcome, serviceAuth } from './support/client.js';
 import { useFreshWorlds, useWorld } from './support/world.js';
@@ -89,20 +94,20 @@ test('the follower past the limit is refused at once, and the others still get t
 });
 
 test('costly requests start a few at each turn of the event loop, and only so many wait', async () => {
-  const turnstile = new Turnstile();
+  const throttle = new ThrottleService();
   let started = 0;
-  const all = Array.from({ length: PER_TURN + MAX_QUEUED }, async () => (await turnstile.pass(), started++));
-  all.push(expect(turnstile.pass()).rejects.toMatchObject({ code: 'overloaded' }));
+  const all = Array.from({ length: PER_TURN + MAX_QUEUED }, async () => (await throttle.pass(), started++));
+  all.push(expect(throttle.pass()).rejects.toMatchObject({ code: 'overloaded' }));
   expect(await new Promise((resolve) => setImmediate(() => resolve(started)))).toBe(2 * PER_TURN);
   await Promise.all(all);
 });
 
 test('a new connection shortens the next turn, and only that one', async () => {
-  const turnstile = new Turnstile();
+  const throttle = new ThrottleService();
   let started = 0;
-  const all = Array.from({ length: 4 * PER_TURN }, async () => (await turnstile.pass(), started++));
+  const all = Array.from({ length: 4 * PER_TURN }, async () => (await throttle.pass(), started++));
   const afterTurn = () => new Promise((resolve) => setImmediate(() => resolve(started)));
-  turnstile.noteConnection();
+  throttle.noteConnection();
   expect([await afterTurn(), await afterTurn()]).toEqual([
     PER_TURN + PER_SHORT_TURN,
     2 * PER_TURN + PER_SHORT_TURN,

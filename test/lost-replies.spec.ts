@@ -1,4 +1,4 @@
-import { Keyring } from '../src/sessions/tokens/keyring.service.js';
+import { KeyringService } from '../src/sessions/tokens/keyring.service.js';
 import { outcome, serviceAuth } from './support/client.js';
 import { clock } from './support/clock.js';
 import { ENGINES } from './support/settings.js';
@@ -87,7 +87,7 @@ describe.each(ENGINES)('a refresh whose reply is lost on %s', (engine) => {
     const { api } = await freshWorld(engine);
     const held = await api.signIn();
     const idToken = await api.mint({ nonce: (await api.post('/v1/auth/nonce')).body.nonce });
-    const keyring = api.part(Keyring);
+    const keyring = api.part(KeyringService);
     keyring.find = () => undefined;
     expect([await api.refresh(held.refresh_token), await api.present(idToken)].map(outcome)).toEqual(
       Array(2).fill('503 storage_unavailable'),

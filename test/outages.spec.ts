@@ -1,5 +1,5 @@
 import { Database, storageUnavailable } from '../src/platform/database/database.js';
-import { Sweeper } from '../src/server/maintenance/sweeper.service.js';
+import { SweeperService } from '../src/server/maintenance/sweeper.service.js';
 import { KeyRotationService } from '../src/sessions/tokens/key-rotation.service.js';
 import { createVerifier } from '../packages/verifier/src/index.js';
 import { eventually, outcome } from './support/client.js';
@@ -102,9 +102,9 @@ describe.each(ENGINES)('a database that fails at any one step of a request on %s
     const database = world.api.part(Database);
     let calls = 0;
     for (const method of ['read', 'transaction', 'batch']) {
-      database[method] = async (work, lane) => {
-        const run = () => Object.getPrototypeOf(database)[method].call(database, work, lane);
-        if (lane === 'follow' || ++calls !== step) return run();
+      database[method] = async (work, queue) => {
+        const run = () => Object.getPrototypeOf(database)[method].call(database, work, queue);
+        if (queue === 'follow' || ++calls !== step) return run();
         if (afterwards) await run();
         throw storageUnavailable(new Error('The cable came loose.'));
       };
@@ -176,7 +176,7 @@ describe.each(ENGINES)('a wall clock that jumps ahead and back on %s', (engine) 
     try {
       await meanwhile?.();
       await api.sync();
-      await api.part(Sweeper).sweep();
+      await api.part(SweeperService).sweep();
       await api.part(KeyRotationService).keepSchedule();
     } finally {
       clock.jump(-milliseconds);

@@ -1,6 +1,6 @@
 import { Database } from '../src/platform/database/database.js';
 import { Sql } from '../src/platform/database/sql.js';
-import { Sweeper } from '../src/server/maintenance/sweeper.service.js';
+import { SweeperService } from '../src/server/maintenance/sweeper.service.js';
 import { eventually } from './support/client.js';
 import { ENGINES } from './support/settings.js';
 import { useStaffedWorld } from './support/staff.js';
@@ -13,13 +13,13 @@ function recordStatements(database) {
   const [read, batch, transaction] = ['read', 'batch', 'transaction'].map((name) =>
     database[name].bind(database),
   );
-  database.read = (statement, lane) => read(note(statement), lane);
-  database.batch = (statements, lane) => batch(statements.map(note), lane);
-  database.transaction = (work, lane) =>
+  database.read = (statement, queue) => read(note(statement), queue);
+  database.batch = (statements, queue) => batch(statements.map(note), queue);
+  database.transaction = (work, queue) =>
     transaction((tx) => {
       const { run } = tx;
       return work(Object.assign(tx, { run: (statement) => run(note(statement)) }));
-    }, lane);
+    }, queue);
   return seen;
 }
 
@@ -73,7 +73,7 @@ describe.each(ENGINES)('query plans on %s', (engine) => {
     ];
     for (const filter of filters) await api.admin('GET', `/${filter}`);
     await api.trySignIn({ nonce: 'a'.repeat(64) });
-    await api.part(Sweeper).sweep();
+    await api.part(SweeperService).sweep();
     const statements = [...seen.values()];
     expect(new Set(statements.map(({ text }) => text)).size).toBeGreaterThan(40);
 

@@ -1,6 +1,6 @@
 import pg from 'pg';
 import { Database } from '../src/platform/database/database.js';
-import { RevocationLog } from '../src/sessions/revocations/revocation-log.service.js';
+import { RevocationLogService } from '../src/sessions/revocations/revocation-log.service.js';
 import { createVerifier } from '../packages/verifier/src/index.js';
 import { eventually, outcome, serviceAuth } from './support/client.js';
 import { clock } from './support/clock.js';
@@ -69,7 +69,7 @@ test('an entry cannot commit ahead of one that was numbered before it', async ()
   let logout;
   await a.part(Database).transaction(async (tx) => {
     await a
-      .part(RevocationLog)
+      .part(RevocationLogService)
       .append(tx, [{ kind: 'session', subject: 'slow', expires_at: Date.now() + 60_000 }]);
     logout = b.post('/v1/auth/logout', { token: session.access_token });
     await eventually(async () => {

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { getRepositoryToken } from '@nestjs/typeorm';
 import { DataSource } from 'typeorm';
 import { Database, DuplicateKeyError } from '../src/platform/database/database.js';
@@ -35,7 +35,7 @@ describe.each(ENGINES)('an injected repository on %s', (engine) => {
     (await from.find({ order: { hash: 'ASC' } })).map(({ hash }) => hash);
   const writeEveryWay = () => Object.entries(WRITES).map(([name, write]) => write(repository, name));
   const turns = async (count) => {
-    for (let turn = 0; turn < count; turn++) await nextTurn();
+    for (let turn = 0; turn < count; turn++) await yieldToEventLoop();
   };
 
   beforeEach(async () => {
@@ -57,7 +57,7 @@ describe.each(ENGINES)('an injected repository on %s', (engine) => {
       [
         'from a timer that it set',
         (_opened, _act, started) => started,
-        (act) => ({ result: nextTurn().then(act) }),
+        (act) => ({ result: yieldToEventLoop().then(act) }),
       ],
     ])('loses no write and reads none of its rows, called %s', async (_, outside, inside) => {
       const act = () =>

@@ -1,5 +1,5 @@
 import { Database } from '../src/platform/database/database.js';
-import { Sweeper } from '../src/server/maintenance/sweeper.service.js';
+import { SweeperService } from '../src/server/maintenance/sweeper.service.js';
 import { claimsOf, outcome } from './support/client.js';
 import { clock } from './support/clock.js';
 import { AUTH_SECRET, ENGINES } from './support/settings.js';
@@ -143,7 +143,7 @@ describe.each(ENGINES)('sessions on %s', (engine) => {
         'audit_events',
       ];
       const afterSweep = async () => {
-        await api.part(Sweeper).sweep();
+        await api.part(SweeperService).sweep();
         return Promise.all(
           tables.map(async (table) => (await api.sql(`SELECT count(*) AS n FROM ${table}`))[0].n),
         );
@@ -199,13 +199,13 @@ describe.each(ENGINES)('sessions on %s', (engine) => {
     test('ending a dead session takes no place among the sign-outs', async () => {
       const { api } = await freshWorld(engine);
       const { access_token: token, refresh_token } = await api.signIn();
-      const lanes = [];
+      const queues = [];
       const database = api.part(Database);
       const transaction = database.transaction.bind(database);
-      database.transaction = (work, lane) => (lanes.push(lane), transaction(work, lane));
+      database.transaction = (work, queue) => (queues.push(queue), transaction(work, queue));
       for (const all of [false, false, true]) await api.post('/v1/auth/logout', { token, json: { all } });
       await api.post('/oauth/revoke', { form: { token: refresh_token } });
-      expect(lanes).toEqual(['signOut']);
+      expect(queues).toEqual(['signOut']);
     });
 
     test('logout ends one session, and may be repeated', async () => {
@@ -307,7 +307,7 @@ describe.each(ENGINES)('sessions on %s', (engine) => {
       const short = await refreshed(long, fresh.api);
       await fresh.api.post('/v1/auth/logout', { token: short.access_token });
       await fresh.advance('11h');
-      await fresh.api.part(Sweeper).sweep();
+      await fresh.api.part(SweeperService).sweep();
       await fresh.api.restart();
       expect(outcome(await fresh.api.verify(long.access_token))).toBe('401 invalid_token');
     });

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { Sqlite } from '../src/platform/database/sqlite-driver.js';
 import { createLog } from '../src/platform/common/log.js';
 import { loadSettings } from '../src/platform/config/load-settings.js';
@@ -34,13 +34,13 @@ describe.each(ENGINES)('the database on %s', (engine) => {
     const others = [];
     const doomed = database.transaction(async (tx) => {
       await insert(tx, 'doomed');
-      await nextTurn();
+      await yieldToEventLoop();
       others.push(
         names(),
         database.transaction((second) => insert(second, 'transaction')),
         database.batch([sql`INSERT INTO things VALUES ('plain')`]),
       );
-      for (let turn = 0; turn < 10; turn++) await nextTurn();
+      for (let turn = 0; turn < 10; turn++) await yieldToEventLoop();
       throw new Error('Changed my mind');
     });
     await expect(doomed).rejects.toThrow('Changed my mind');
@@ -83,7 +83,10 @@ describe.each(ENGINES)('the database on %s', (engine) => {
     let [served, rounds] = [false, 0];
     const flood = Array.from({ length: 50 }, async () => {
       while (!served && rounds++ < 5000) {
-        await database.transaction(async (tx) => (await nextTurn(), tx.query(sql`SELECT 1`)), 'signOut');
+        await database.transaction(
+          async (tx) => (await yieldToEventLoop(), tx.query(sql`SELECT 1`)),
+          'signOut',
+        );
       }
     });
     const roundsBefore = await database.transaction(async () => rounds);
@@ -103,8 +106,8 @@ describe.each(ENGINES)('the database on %s', (engine) => {
     'a full %s lane refuses more at once, and a revocation still goes ahead of it',
     async (flooded) => {
       const done = [];
-      const run = (name, lane) =>
-        database.batch([sql`SELECT 1`], lane).then(
+      const run = (name, queue) =>
+        database.batch([sql`SELECT 1`], queue).then(
           () => done.push(name),
           (error) => done.push(error.code),
         );

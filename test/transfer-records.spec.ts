@@ -2,9 +2,9 @@ import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
-import { AccountWriter } from '../src/cli/transfer/account-writer.service.js';
+import { AccountWriterService } from '../src/cli/transfer/account-writer.service.js';
 import { fromCell, toCell } from '../src/cli/transfer/cells.js';
-import { Exporter } from '../src/cli/transfer/export.service.js';
+import { ExportService } from '../src/cli/transfer/export.service.js';
 import { ImportReport } from '../src/cli/transfer/import-report.js';
 import { importUsers } from '../src/cli/transfer/importer.js';
 import { storable } from '../src/platform/common/text.js';
@@ -96,7 +96,7 @@ describe.each(ENGINES)('on %s', (engine) => {
   async function load(services, input) {
     const report = new ImportReport(false);
     const bytes = Readable.from([Buffer.from(input)]);
-    await importUsers({ bytes }, services.get(AccountWriter).destination(decide), report);
+    await importUsers({ bytes }, services.get(AccountWriterService).destination(decide), report);
     expect(report.errors).toEqual([]);
     return report;
   }
@@ -110,7 +110,7 @@ describe.each(ENGINES)('on %s', (engine) => {
         await world.api.sql(insert, ...Object.values(row));
       }
       const before = await stored();
-      const file = await text(services.get(Exporter).text(format, { users: 0, without_user: 0 }));
+      const file = await text(services.get(ExportService).text(format, { users: 0, without_user: 0 }));
       if (format === 'csv') {
         const cells = parse(file, { bom: true }).flat();
         expect(cells.filter((cell) => /^\s*[=+@-]|^\d+$/.test(cell))).toEqual([]);

@@ -1,6 +1,6 @@
 import { CUSTOMER_ID } from '../src/emulator/directory.js';
-import { Sweeper } from '../src/server/maintenance/sweeper.service.js';
-import { DirectoryJob } from '../src/workspace/directory-sync.service.js';
+import { SweeperService } from '../src/server/maintenance/sweeper.service.js';
+import { DirectorySyncService } from '../src/workspace/directory-sync.service.js';
 import { claimsOf, eventually, newSub, outcome, serviceAuth } from './support/client.js';
 import { clock } from './support/clock.js';
 import { dumpDatabase } from './support/dump.js';
@@ -80,7 +80,7 @@ describe.each(ENGINES)('the Workspace directory on %s', (engine) => {
     expect(outcome(await again(person))).toBe('403 account_disabled');
     await api.admin('DELETE', `/users/${person.user.id}`);
     await world.advance('100d');
-    await api.part(Sweeper).sweep();
+    await api.part(SweeperService).sweep();
     expect(outcome(await again(person))).toBe('403 account_disabled');
     expect((await api.admin('GET', `/users?google_sub=${person.sub}`)).body.users).toEqual([]);
   });
@@ -203,7 +203,7 @@ describe.each(ENGINES)('the Workspace directory on %s', (engine) => {
     for (const { sub } of people) hit(directory, sub);
     await sync();
     expect(await liveAndHeld()).toEqual([6, 6]);
-    await api.part(DirectoryJob).sync('now', true);
+    await api.part(DirectorySyncService).sync('now', true);
     expect(await liveAndHeld()).toEqual([0, 0]);
   });
 
@@ -217,7 +217,7 @@ describe.each(ENGINES)('the Workspace directory on %s', (engine) => {
     const callsAfter = async (time) => {
       const before = directory.calls;
       await world.advance(time);
-      await Promise.all(replicas.map((replica) => replica.part(DirectoryJob).sync('due', false)));
+      await Promise.all(replicas.map((replica) => replica.part(DirectorySyncService).sync('due', false)));
       await eventually(async () =>
         expect(await api.sql('SELECT 1 FROM jobs WHERE free_at > ?', Date.now())).toHaveLength(1),
       );

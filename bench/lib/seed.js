@@ -3,12 +3,12 @@ import { join } from 'node:path';
 import { Sqlite } from '../../dist/platform/database/sqlite-driver.js';
 import pg from 'pg';
 import { Secrets, sha256 } from '../../dist/platform/common/secrets.js';
-import { Credentials } from '../../dist/sessions/credentials.service.js';
+import { CredentialsService } from '../../dist/sessions/credentials.service.js';
 import { AUTH_SECRET, person, range } from './rig.js';
 
 const SALT = 'seeded';
 const DAYS = 86_400_000;
-const credentials = new Credentials(new Secrets([AUTH_SECRET]));
+const credentials = new CredentialsService(new Secrets([AUTH_SECRET]));
 const idOf = (kind, index) => `00000000-000${kind}-7000-8000-${index.toString(16).padStart(12, '0')}`;
 
 export const seededRefreshToken = (index) =>

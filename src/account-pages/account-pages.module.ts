@@ -3,14 +3,14 @@ import { AccessModule } from '../http/access/access.module.js';
 import { LifecycleModule } from '../sessions/lifecycle/lifecycle.module.js';
 import { AuditModule } from '../events/audit/audit.module.js';
 import { GoogleModule } from '../providers/google/google.module.js';
-import { LookModule } from '../http/pages/branding.service.js';
+import { BrandingModule } from '../http/pages/branding.service.js';
 import { SessionsModule } from '../sessions/sessions.module.js';
 import { PagesController } from './pages.controller.js';
 import { PagesService } from './pages.service.js';
 
 @Module({
-  imports: [AccessModule, LifecycleModule, AuditModule, GoogleModule, LookModule, SessionsModule],
+  imports: [AccessModule, LifecycleModule, AuditModule, GoogleModule, BrandingModule, SessionsModule],
   controllers: [PagesController],
   providers: [PagesService],
 })
-export class WebModule {}
+export class AccountPagesModule {}

@@ -2,9 +2,9 @@ import { applyDecorators, Controller, Get, HttpCode, Param, Post, Query, Res } f
 import { RouteConfig } from '@nestjs/platform-fastify';
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
-import { Origins } from '../http/access/origins.service.js';
+import { OriginsService } from '../http/access/origins.service.js';
 import { Allow, Caller, type Callers, Describe, type SignedIn } from '../http/access/route.decorator.js';
-import { SessionCookie } from '../http/access/session-cookie.service.js';
+import { SessionCookieService } from '../http/access/session-cookie.service.js';
 import { LifecycleService } from '../sessions/lifecycle/lifecycle.service.js';
 import type { Actor } from '../events/audit/audit-entry.js';
 import type { JsonObject } from '../platform/common/json.js';
@@ -44,8 +44,8 @@ export class PagesController {
     private readonly pages: PagesService,
     private readonly sessions: SessionsService,
     private readonly lifecycle: LifecycleService,
-    private readonly cookie: SessionCookie,
-    private readonly origins: Origins,
+    private readonly cookie: SessionCookieService,
+    private readonly origins: OriginsService,
   ) {}
 
   @Get('login')

@@ -1,14 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { Origins } from '../http/access/origins.service.js';
+import { OriginsService } from '../http/access/origins.service.js';
 import type { SignedIn } from '../http/access/route.decorator.js';
 import { AuditService } from '../events/audit/audit.service.js';
 import type { ApiError } from '../platform/common/errors.js';
 import { isJsonObject, type JsonObject } from '../platform/common/json.js';
 import { Settings } from '../platform/config/settings.js';
-import { GOOGLE_URLS, GoogleHttp } from '../providers/google/google-http.service.js';
-import { Look } from '../http/pages/branding.service.js';
-import { Nonces } from '../sessions/nonces.service.js';
+import { GOOGLE_URLS, GoogleHttpService } from '../providers/google/google-http.service.js';
+import { BrandingService } from '../http/pages/branding.service.js';
+import { NoncesService } from '../sessions/nonces.service.js';
 import { SessionsService } from '../sessions/sessions.service.js';
 import { toUser } from '../users/user-views.js';
 import { accountPage, confirmDeletionPage } from './account.page.js';
@@ -21,10 +21,10 @@ import { LOGIN_NOTICES, loginPage } from './login.page.js';
 export class PagesService {
   constructor(
     private readonly settings: Settings,
-    private readonly look: Look,
-    private readonly origins: Origins,
-    private readonly nonces: Nonces,
-    private readonly google: GoogleHttp,
+    private readonly branding: BrandingService,
+    private readonly origins: OriginsService,
+    private readonly nonces: NoncesService,
+    private readonly google: GoogleHttpService,
     private readonly sessions: SessionsService,
     private readonly audit: AuditService,
   ) {}
@@ -43,7 +43,7 @@ export class PagesService {
       domainHint: google.hostedDomains.length > 1 ? '*' : google.hostedDomains[0],
       notice: LOGIN_NOTICES.find((name) => name === query.notice),
     };
-    const page = this.look.render(reply, (language) => loginPage(login, language));
+    const page = this.branding.render(reply, (language) => loginPage(login, language));
     // Google asks for this where the page is plain HTTP, as on localhost.
     if (issuer.startsWith('http:')) void reply.header('referrer-policy', 'no-referrer-when-downgrade');
     return page;
@@ -55,11 +55,11 @@ export class PagesService {
       this.audit.latest(user.user_id, ACTIVITY_SEARCHES),
     ]);
     const view = { user: toUser(user), sessions, events, path: this.origins.path('/account') };
-    return this.look.render(reply, (language) => accountPage(view, language));
+    return this.branding.render(reply, (language) => accountPage(view, language));
   }
 
   confirmDeletion(reply: FastifyReply, { user }: SignedIn): string {
-    return this.look.render(reply, (language) =>
+    return this.branding.render(reply, (language) =>
       confirmDeletionPage(toUser(user), this.origins.path('/account'), language),
     );
   }
@@ -77,7 +77,7 @@ export class PagesService {
     void reply
       .status(error.status)
       .headers(error.headers(false))
-      .send(this.look.render(reply, (language) => errorPage(error.code, request.id, next, language)));
+      .send(this.branding.render(reply, (language) => errorPage(error.code, request.id, next, language)));
   }
 
   private home({ routeOptions }: FastifyRequest): string {

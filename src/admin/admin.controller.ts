@@ -16,7 +16,7 @@ import { Allow, Describe } from '../http/access/route.decorator.js';
 import { EveryoneService } from '../sessions/lifecycle/everyone.service.js';
 import { LifecycleService, noSuchUser } from '../sessions/lifecycle/lifecycle.service.js';
 import { type UserChange, userChangeSchema } from '../sessions/lifecycle/lifecycle.service.js';
-import { UserData, userDataSchema } from '../sessions/lifecycle/user-data.service.js';
+import { UserDataService, userDataSchema } from '../sessions/lifecycle/user-data.service.js';
 import { type Actor, auditEventSchema } from '../events/audit/audit-entry.js';
 import { type AuditQuery, auditQuerySchema, AuditService } from '../events/audit/audit.service.js';
 import { sessionListSchema } from '../sessions/session.js';
@@ -47,7 +47,7 @@ export class AdminController {
     private readonly sessions: SessionsService,
     private readonly lifecycle: LifecycleService,
     private readonly everyone: EveryoneService,
-    private readonly data: UserData,
+    private readonly data: UserDataService,
     private readonly audit: AuditService,
     private readonly keys: KeyRotationService,
   ) {}

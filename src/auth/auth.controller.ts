@@ -2,7 +2,7 @@ import { Body, Controller, HttpCode, Post, Req, Res, UseGuards } from '@nestjs/c
 import { RouteConfig } from '@nestjs/platform-fastify';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { z } from 'zod';
-import { Origins } from '../http/access/origins.service.js';
+import { OriginsService } from '../http/access/origins.service.js';
 import {
   Allow,
   Caller,
@@ -13,13 +13,13 @@ import {
   Throttled,
 } from '../http/access/route.decorator.js';
 import type { HeldSession, SignedIn } from '../http/access/route.decorator.js';
-import { SessionCookie } from '../http/access/session-cookie.service.js';
+import { SessionCookieService } from '../http/access/session-cookie.service.js';
 import { ApiError, type ErrorCode } from '../platform/common/errors.js';
 import type { JsonObject } from '../platform/common/json.js';
 import { Settings } from '../platform/config/settings.js';
-import { GOOGLE_URLS, GoogleHttp } from '../providers/google/google-http.service.js';
-import type { Applicant } from '../sessions/sign-in.service.js';
-import { NONCE_TTL, Nonces } from '../sessions/nonces.service.js';
+import { GOOGLE_URLS, GoogleHttpService } from '../providers/google/google-http.service.js';
+import type { SignInRequest } from '../sessions/sign-in.service.js';
+import { NONCE_TTL, NoncesService } from '../sessions/nonces.service.js';
 import type { Device } from '../sessions/session.js';
 import { toUser } from '../users/user-views.js';
 import * as schemas from './auth.schemas.js';
@@ -43,10 +43,10 @@ const SIGN_IN_ERRORS: ErrorCode[] = [
 export class AuthController {
   constructor(
     private readonly auth: AuthService,
-    private readonly nonces: Nonces,
-    private readonly cookie: SessionCookie,
-    private readonly origins: Origins,
-    private readonly google: GoogleHttp,
+    private readonly nonces: NoncesService,
+    private readonly cookie: SessionCookieService,
+    private readonly origins: OriginsService,
+    private readonly google: GoogleHttpService,
     private readonly settings: Settings,
   ) {}
 
@@ -62,11 +62,11 @@ export class AuthController {
     errors: SIGN_IN_ERRORS,
   })
   async signIn(
-    @Caller() applicant: Applicant,
+    @Caller() signInRequest: SignInRequest,
     @From() device: Device,
     @OwnReply() reply: FastifyReply,
   ): Promise<void> {
-    void reply.send(await this.auth.signInApp(applicant, device));
+    void reply.send(await this.auth.signInApp(signInRequest, device));
   }
 
   @Post('v1/auth/google/web')
@@ -84,12 +84,12 @@ export class AuthController {
     errors: [...SIGN_IN_ERRORS, 'csrf_failed'],
   })
   async signInBrowser(
-    @Caller() applicant: Applicant,
+    @Caller() signInRequest: SignInRequest,
     @Req() request: FastifyRequest,
     @Res() reply: FastifyReply,
   ): Promise<void> {
     const { credential, lifetime, user, isNewUser } = await this.auth.signInBrowser(
-      applicant,
+      signInRequest,
       request.device,
       this.cookie.read(request.headers),
     );

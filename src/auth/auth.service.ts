@@ -1,13 +1,13 @@
 import { Injectable } from '@nestjs/common';
-import { RateLimiter } from '../http/access/rate-limit.service.js';
+import { RateLimitService } from '../http/access/rate-limit.service.js';
 import type { HeldSession } from '../http/access/route.decorator.js';
 import { LifecycleService } from '../sessions/lifecycle/lifecycle.service.js';
 import { Clock } from '../platform/common/clock.js';
 import { ApiError } from '../platform/common/errors.js';
 import { Metrics } from '../platform/common/metrics.js';
-import { type Admission, AdmissionService, type Applicant } from '../sessions/sign-in.service.js';
-import { Authenticator } from '../sessions/token-auth.service.js';
-import { Credentials } from '../sessions/credentials.service.js';
+import { type SignInResult, SignInService, type SignInRequest } from '../sessions/sign-in.service.js';
+import { TokenAuthService } from '../sessions/token-auth.service.js';
+import { CredentialsService } from '../sessions/credentials.service.js';
 import { RefreshService } from '../sessions/refresh.service.js';
 import type { SessionKind } from '../sessions/session.entity.js';
 import type { Device } from '../sessions/session.js';
@@ -24,21 +24,25 @@ function bearer({ token, claims }: AccessToken, now = claims.iat): AccessTokenRe
 @Injectable()
 export class AuthService {
   constructor(
-    private readonly admission: AdmissionService,
+    private readonly admission: SignInService,
     private readonly refreshing: RefreshService,
     private readonly sessions: SessionsService,
-    private readonly credentials: Credentials,
-    private readonly authenticator: Authenticator,
+    private readonly credentials: CredentialsService,
+    private readonly authenticator: TokenAuthService,
     private readonly lifecycle: LifecycleService,
-    private readonly rateLimiter: RateLimiter,
+    private readonly rateLimiter: RateLimitService,
     private readonly metrics: Metrics,
     private readonly clock: Clock,
   ) {}
 
-  private async admit(applicant: Applicant, kind: SessionKind, device: Device): Promise<Admission> {
+  private async admit(
+    signInRequest: SignInRequest,
+    kind: SessionKind,
+    device: Device,
+  ): Promise<SignInResult> {
     try {
-      this.rateLimiter.spend('sign-ins', applicant.google.sub);
-      const admission = await this.admission.admit(applicant, kind, device);
+      this.rateLimiter.spend('sign-ins', signInRequest.google.sub);
+      const admission = await this.admission.admit(signInRequest, kind, device);
       this.metrics.signIns.inc({ outcome: admission.isNewUser ? 'new_user' : 'known_user' });
       return admission;
     } catch (error) {
@@ -47,8 +51,8 @@ export class AuthService {
     }
   }
 
-  async signInApp(applicant: Applicant, device: Device): Promise<TokenPair & SignedInReply> {
-    const { access, credential, isNewUser, user } = await this.admit(applicant, 'app', device);
+  async signInApp(signInRequest: SignInRequest, device: Device): Promise<TokenPair & SignedInReply> {
+    const { access, credential, isNewUser, user } = await this.admit(signInRequest, 'app', device);
     return Object.assign(bearer(access()), {
       refresh_token: credential,
       is_new_user: isNewUser,
@@ -57,8 +61,12 @@ export class AuthService {
   }
 
   /** The new cookie overwrites the old, whose session would otherwise live on in any copy of it. */
-  async signInBrowser(applicant: Applicant, device: Device, oldCookies: string[]): Promise<Admission> {
-    const admission = await this.admit(applicant, 'browser', device);
+  async signInBrowser(
+    signInRequest: SignInRequest,
+    device: Device,
+    oldCookies: string[],
+  ): Promise<SignInResult> {
+    const admission = await this.admit(signInRequest, 'browser', device);
     for (const old of this.credentials.sessionsOf(oldCookies))
       await this.sessions.tidy(this.sessions.end(old, 'replaced', { kind: 'system' }));
     return admission;

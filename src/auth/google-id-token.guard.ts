@@ -4,7 +4,7 @@ import { AuthGuard } from '@nestjs/passport';
 import passport from 'passport';
 import { GoogleIdTokenStrategy } from './google-id-token.strategy.js';
 
-/** Leaves an `Applicant` in `request.caller`. */
+/** Leaves an `SignInRequest` in `request.caller`. */
 @Injectable()
 export class GoogleIdTokenGuard extends AuthGuard() {
   constructor(strategy: GoogleIdTokenStrategy) {

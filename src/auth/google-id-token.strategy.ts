@@ -6,8 +6,8 @@ import { ApiError } from '../platform/common/errors.js';
 import { Metrics } from '../platform/common/metrics.js';
 import { validate } from '../platform/common/validation.js';
 import { IdTokenVerifier } from '../providers/google/id-token.verifier.js';
-import type { Applicant } from '../sessions/sign-in.service.js';
-import { Nonces } from '../sessions/nonces.service.js';
+import type { SignInRequest } from '../sessions/sign-in.service.js';
+import { NoncesService } from '../sessions/nonces.service.js';
 import { signInSchema } from './auth.schemas.js';
 
 /** A bad name is tidied or dropped, and never costs a sign-in. */
@@ -21,13 +21,13 @@ function deviceName(given: unknown): string | null {
 export class GoogleIdTokenStrategy extends PassportStrategy(Strategy, 'google-id-token') {
   constructor(
     private readonly verifier: IdTokenVerifier,
-    private readonly nonces: Nonces,
+    private readonly nonces: NoncesService,
     private readonly metrics: Metrics,
   ) {
     super();
   }
 
-  async validate(request: FastifyRequest): Promise<Applicant> {
+  async validate(request: FastifyRequest): Promise<SignInRequest> {
     try {
       const body = validate(signInSchema, request.body);
       const token = [body.idToken, body.idtoken, body.id_token, body.credential].find(Boolean)?.trim();

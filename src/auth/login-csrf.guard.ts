@@ -1,11 +1,11 @@
 import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/common';
-import { Origins } from '../http/access/origins.service.js';
+import { OriginsService } from '../http/access/origins.service.js';
 import { isJsonRequest, requestOf } from '../http/access/route.decorator.js';
 import { readCookies } from '../http/access/session-cookie.service.js';
 import { ApiError } from '../platform/common/errors.js';
 import { isJsonObject } from '../platform/common/json.js';
 import { sameSecret } from '../platform/common/secrets.js';
-import { GOOGLE_URLS, GoogleHttp } from '../providers/google/google-http.service.js';
+import { GOOGLE_URLS, GoogleHttpService } from '../providers/google/google-http.service.js';
 
 /** Keeps another site from signing the visitor in to an account of its own choosing. */
 @Injectable()
@@ -13,8 +13,8 @@ export class LoginCsrfGuard implements CanActivate {
   private readonly googleOrigin: string;
 
   constructor(
-    private readonly origins: Origins,
-    google: GoogleHttp,
+    private readonly origins: OriginsService,
+    google: GoogleHttpService,
   ) {
     this.googleOrigin = new URL(google.resolve(GOOGLE_URLS.signInScripts)).origin;
   }

@@ -2,11 +2,11 @@ import { Command } from 'commander';
 import { examples, print, untilStopped } from './output.js';
 
 async function demo({ once = false }: { once?: boolean }): Promise<void> {
-  const [{ Stage }, { invitation, walkThrough }] = await Promise.all([
+  const [{ DemoEnvironment }, { invitation, walkThrough }] = await Promise.all([
     import('./demo/demo-environment.js'),
     import('./demo/walkthrough.js'),
   ]);
-  const stage = new Stage();
+  const stage = new DemoEnvironment();
   const stopped = untilStopped();
   try {
     await stage.start(!once);

@@ -1,5 +1,5 @@
 import type { Settings } from '../platform/config/settings.js';
-import type { Operations } from './standalone/operations.service.js';
+import type { OperationsService } from './standalone/operations.service.js';
 import { notice } from './output.js';
 
 // What a command needs is loaded when it runs: the framework takes most of a second, and --help needs none of it.
@@ -16,20 +16,22 @@ export async function commandSettings(): Promise<Settings> {
 
 /** With `make`, a database that is not there yet is made, as for inviting the first administrator. */
 export async function administer<T>(
-  work: (operations: Operations) => Promise<T>,
+  work: (operations: OperationsService) => Promise<T>,
   database?: 'make',
 ): Promise<T> {
   const settings = await commandSettings();
   const { withModules, withServices } = await import('./standalone/with-modules.js');
   const { EmptySchemaError } = await import('../platform/database/schema.js');
-  const { Operations, OperationsModule } = await import('./standalone/operations.service.js');
-  return withServices(settings, (services) => work(services.get(Operations)), [OperationsModule]).catch(
-    (error: unknown) => {
-      if (database !== 'make' || !(error instanceof EmptySchemaError)) throw error;
-      notice(
-        `Making a new database ${settings.storage.databaseUrl ? 'at DATABASE_URL' : `in ${settings.storage.dataDir}`}.`,
-      );
-      return withModules(settings, 'apply', [OperationsModule], (services) => work(services.get(Operations)));
-    },
-  );
+  const { OperationsService, OperationsModule } = await import('./standalone/operations.service.js');
+  return withServices(settings, (services) => work(services.get(OperationsService)), [
+    OperationsModule,
+  ]).catch((error: unknown) => {
+    if (database !== 'make' || !(error instanceof EmptySchemaError)) throw error;
+    notice(
+      `Making a new database ${settings.storage.databaseUrl ? 'at DATABASE_URL' : `in ${settings.storage.dataDir}`}.`,
+    );
+    return withModules(settings, 'apply', [OperationsModule], (services) =>
+      work(services.get(OperationsService)),
+    );
+  });
 }

@@ -1,18 +1,20 @@
 import { Command, Option } from 'commander';
 import { count } from './transfer/problems.js';
-import type { DirectoryJob } from '../workspace/directory-sync.service.js';
+import type { DirectorySyncService } from '../workspace/directory-sync.service.js';
 import type { DirectoryStore } from '../workspace/directory.store.js';
 import type { Change } from '../workspace/plan.js';
 import { dataCommand, type DataOptions, examples, report, requireYes, table } from './output.js';
 import { commandSettings } from './services.js';
 
-async function withWorkspace<T>(work: (job: DirectoryJob, store: DirectoryStore) => Promise<T>): Promise<T> {
+async function withWorkspace<T>(
+  work: (job: DirectorySyncService, store: DirectoryStore) => Promise<T>,
+): Promise<T> {
   const settings = await commandSettings();
   const { withServices } = await import('./standalone/with-modules.js');
   const { WorkspaceModule } = await import('../workspace/workspace.module.js');
-  const { DirectoryJob } = await import('../workspace/directory-sync.service.js');
+  const { DirectorySyncService } = await import('../workspace/directory-sync.service.js');
   const { DirectoryStore } = await import('../workspace/directory.store.js');
-  return withServices(settings, (it) => work(it.get(DirectoryJob), it.get(DirectoryStore)), [
+  return withServices(settings, (it) => work(it.get(DirectorySyncService), it.get(DirectoryStore)), [
     WorkspaceModule,
   ]);
 }
@@ -24,7 +26,7 @@ function wording({ person, blocked, gains = [], loses = [] }: Change): string {
 
 async function sync(options: DataOptions & { dryRun?: boolean; confirm?: boolean }): Promise<void> {
   const { dryRun = false, confirm = false } = options;
-  const pass = await withWorkspace((job) => (dryRun ? job.rehearse() : job.sync('now', confirm)));
+  const pass = await withWorkspace((job) => (dryRun ? job.dryRun() : job.sync('now', confirm)));
   if (!pass) throw new Error('A replica has just begun its first pass. Run this again.');
   const { people, changes, problems, held } = pass;
   const listed = changes.map(({ person, ...change }) => ({

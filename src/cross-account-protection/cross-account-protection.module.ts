@@ -6,11 +6,11 @@ import { OutboxModule } from '../events/outbox/outbox.service.js';
 import { UsersModule } from '../users/users.module.js';
 import { CrossAccountProtectionController } from './cross-account-protection.controller.js';
 import { CrossAccountProtectionService } from './cross-account-protection.service.js';
-import { EventApplier } from './event-batch.service.js';
+import { EventBatchService } from './event-batch.service.js';
 
 @Module({
   imports: [AuditModule, OutboxModule, GoogleModule, LifecycleModule, UsersModule],
   controllers: [CrossAccountProtectionController],
-  providers: [CrossAccountProtectionService, EventApplier],
+  providers: [CrossAccountProtectionService, EventBatchService],
 })
 export class CrossAccountProtectionModule {}

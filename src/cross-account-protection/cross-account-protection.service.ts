@@ -2,10 +2,10 @@ import { Injectable } from '@nestjs/common';
 import { Log } from '../platform/common/log.js';
 import { Metrics } from '../platform/common/metrics.js';
 import { Database, RowBusyError } from '../platform/database/database.js';
-import { Groups } from '../platform/database/batcher.js';
+import { Batcher } from '../platform/database/batcher.js';
 import { EVENT_TYPES, type SecurityEventToken } from '../providers/google/security-event.js';
 import { EVENT_ERRORS } from '../providers/google/security-event.verifier.js';
-import { EventApplier, type Outcome } from './event-batch.service.js';
+import { EventBatchService, type Outcome } from './event-batch.service.js';
 
 /** Tokens in one transaction. On SQLite it holds up the event loop. */
 const GROUP_SIZE = 100;
@@ -16,13 +16,13 @@ const PATIENCE = 50;
 /** Hijackings come in waves, and Google retries only a few times. So waiting events share a transaction. */
 @Injectable()
 export class CrossAccountProtectionService {
-  private readonly groups = new Groups(GROUP_SIZE, (tokens: SecurityEventToken[]) =>
+  private readonly groups = new Batcher(GROUP_SIZE, (tokens: SecurityEventToken[]) =>
     this.database.transaction((tx) => this.applier.apply(tx, tokens, PATIENCE), 'revoke'),
   );
 
   constructor(
     private readonly database: Database,
-    private readonly applier: EventApplier,
+    private readonly applier: EventBatchService,
     private readonly metrics: Metrics,
     private readonly log: Log,
   ) {

@@ -8,12 +8,12 @@ import {
   type SecurityEvent,
   type SecurityEventToken,
 } from '../providers/google/security-event.js';
-import { SeenEvents } from '../providers/google/seen-events.store.js';
+import { SeenEventsStore } from '../providers/google/seen-events.store.js';
 import { LifecycleService } from '../sessions/lifecycle/lifecycle.service.js';
-import { Outbox } from '../events/outbox/outbox.service.js';
+import { OutboxService } from '../events/outbox/outbox.service.js';
 import { AccountStore } from '../users/account.store.js';
-import { changeStanding, type Decided } from '../users/account-status.js';
-import { asStandingChange, effectOf } from './event-effect.js';
+import { changeStatus, type AccountChange } from '../users/account-status.js';
+import { asStatusChange, effectOf } from './event-effect.js';
 
 export type Outcome = 'applied' | 'unknown_user' | 'no_subject' | 'recorded' | 'duplicate' | 'too_old';
 
@@ -45,29 +45,29 @@ function toAuditEntry({ token, event, outcome, userId }: Judged, ended: number):
 
 /** Applies tokens as if one after the other, in the same few statements however many they are. */
 @Injectable()
-export class EventApplier {
+export class EventBatchService {
   constructor(
-    private readonly seen: SeenEvents,
+    private readonly seen: SeenEventsStore,
     private readonly accounts: AccountStore,
     private readonly lifecycle: LifecycleService,
-    private readonly outbox: Outbox,
+    private readonly outbox: OutboxService,
     private readonly audit: AuditService,
     private readonly clock: Clock,
   ) {}
 
   /** Gives the outcome of each event of each token. With `patience`, it waits no longer for an account's lock. */
-  async apply(tx: Transaction, tokens: SecurityEventToken[], patience = 0): Promise<Outcome[][]> {
+  async apply(tx: Transaction, tokens: SecurityEventToken[], timeout = 0): Promise<Outcome[][]> {
     const now = this.clock.now();
     const isRecent = ({ issuedAt }: SecurityEventToken): boolean => issuedAt * SECOND + EVENT_MEMORY > now;
     const [, first] = await Promise.all([
-      tx.limitLockWait(patience),
+      tx.limitLockWait(timeout),
       this.seen.firstOf(tx, tokens.filter(isRecent), now),
     ]);
     const fresh = tokens.filter((token) => first.has(token));
     const subs = fresh.flatMap(({ events }) =>
       events.flatMap((event) => (effectOf(event) && event.sub) ?? []),
     );
-    const standing = new Map<string | undefined, Decided>();
+    const standing = new Map<string | undefined, AccountChange>();
     const [accounts] = await Promise.all([this.accounts.lockAll(tx, subs), tx.limitLockWait(0)]);
     for (const account of accounts)
       standing.set(account.google_sub, { before: account, after: account, endsSessions: false });
@@ -81,7 +81,7 @@ export class EventApplier {
       told.map((userId) => ({ type: 'user.security_event', userId })),
     );
     const ended = new Map<unknown, number>();
-    for (const { user_id: userId } of await this.lifecycle.carryOut(tx, [...standing.values()]))
+    for (const { user_id: userId } of await this.lifecycle.apply(tx, [...standing.values()]))
       ended.set(userId, (ended.get(userId) ?? 0) + 1);
     const entries = [...judged.values()]
       .flat()
@@ -99,14 +99,14 @@ export class EventApplier {
   private judge(
     token: SecurityEventToken,
     event: SecurityEvent,
-    standing: Map<string | undefined, Decided>,
+    standing: Map<string | undefined, AccountChange>,
   ): Judged {
     const effect = effectOf(event);
     const soFar = standing.get(event.sub);
     if (!effect || !soFar) return { token, event, outcome: effect ? 'no_subject' : 'recorded' };
     // A time far ahead would lock the owner out, and outrank every later event.
     const issuedAt = Math.min(token.issuedAt, this.clock.seconds() + CLOCK_SKEW);
-    const { after, endsSessions } = changeStanding(soFar.after, asStandingChange(effect, issuedAt));
+    const { after, endsSessions } = changeStatus(soFar.after, asStatusChange(effect, issuedAt));
     const ends = endsSessions && !soFar.endsSessions;
     Object.assign(soFar, { after, endsSessions: soFar.endsSessions || ends });
     return { token, event, outcome: after.user_id ? 'applied' : 'unknown_user', userId: after.user_id, ends };

@@ -1,5 +1,5 @@
 import type { SecurityEvent } from '../providers/google/security-event.js';
-import type { StandingChange } from '../users/account-status.js';
+import type { StatusChange } from '../users/account-status.js';
 
 export interface Effect {
   /** Ends the sessions and sets the cut-off. */
@@ -34,7 +34,7 @@ export function effectOf({ type, reason }: Pick<SecurityEvent, 'type' | 'reason'
 }
 
 /** `issuedAt` is the event's time, in Unix seconds. */
-export function asStandingChange({ revokes, flag, blocked }: Effect, issuedAt: number): StandingChange {
+export function asStatusChange({ revokes, flag, blocked }: Effect, issuedAt: number): StatusChange {
   return {
     flags: flag === undefined ? undefined : { given: [flag], replacing: 'none' },
     block: blocked === undefined ? undefined : { blocked, asOf: issuedAt, inOrder: true },

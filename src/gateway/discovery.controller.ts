@@ -4,9 +4,9 @@ import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { Allow, Describe } from '../http/access/route.decorator.js';
 import { Settings } from '../platform/config/settings.js';
-import { Contact } from '../sessions/revocations/freshness.service.js';
+import { FreshnessService } from '../sessions/revocations/freshness.service.js';
 import { jwksMaxAge } from '../sessions/tokens/key-schedule.js';
-import { Keyring } from '../sessions/tokens/keyring.service.js';
+import { KeyringService } from '../sessions/tokens/keyring.service.js';
 
 const jwksSchema = z.object({
   keys: z.array(z.looseObject({ kty: z.string(), kid: z.string(), alg: z.string(), use: z.literal('sig') })),
@@ -31,8 +31,8 @@ const metadataSchema = z.object({
 @Controller('.well-known')
 export class DiscoveryController {
   constructor(
-    private readonly keyring: Keyring,
-    private readonly contact: Contact,
+    private readonly keyring: KeyringService,
+    private readonly freshness: FreshnessService,
     private readonly settings: Settings,
   ) {}
 
@@ -42,7 +42,7 @@ export class DiscoveryController {
   @Describe({ summary: 'The public keys of our access tokens', reply: jwksSchema })
   jwks(@Res({ passthrough: true }) reply: FastifyReply): object {
     // Out of touch, we could list a withdrawn key or miss a new one.
-    this.contact.require('allowance');
+    this.freshness.require('allowance');
     this.publish(reply, jwksMaxAge(this.settings.tokens.keyRotationPeriod));
     return this.keyring.jwks();
   }

@@ -4,11 +4,11 @@ import { z } from 'zod';
 import { SECOND } from '../platform/common/clock.js';
 import { ApiError } from '../platform/common/errors.js';
 import { Metrics } from '../platform/common/metrics.js';
-import { Contact } from '../sessions/revocations/freshness.service.js';
+import { FreshnessService } from '../sessions/revocations/freshness.service.js';
 import type { LogEntry } from '../sessions/revocations/log-entry.entity.js';
-import { LogFollower } from '../sessions/revocations/log-follower.service.js';
+import { LogFollowerService } from '../sessions/revocations/log-follower.service.js';
 import type { LogPage } from '../sessions/revocations/log-window.js';
-import { Retention } from '../sessions/revocations/retention.service.js';
+import { RetentionService } from '../sessions/revocations/retention.service.js';
 
 const PAGE_SIZE = 1000;
 const MAX_WAIT = 30;
@@ -51,9 +51,9 @@ export class FeedService {
   private pause: 'none' | 'quiet' | 'with news' = 'none';
 
   constructor(
-    private readonly follower: LogFollower,
-    private readonly contact: Contact,
-    private readonly retention: Retention,
+    private readonly follower: LogFollowerService,
+    private readonly freshness: FreshnessService,
+    private readonly retention: RetentionService,
     metrics: Metrics,
   ) {
     follower.watch(() => this.announce());
@@ -103,7 +103,7 @@ export class FeedService {
 
   /** "No news" from a replica that is cut off would keep its followers from failing closed. */
   private find(after: string | undefined): LogPage | undefined {
-    this.contact.require('now');
+    this.freshness.require('now');
     return this.follower.window.after(after, PAGE_SIZE);
   }
 

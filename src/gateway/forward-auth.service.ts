@@ -1,13 +1,13 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Injectable } from '@nestjs/common';
-import { Devices } from '../http/access/devices.service.js';
-import { Origins } from '../http/access/origins.service.js';
-import { requestId, RequestReporter } from '../http/access/request-log.service.js';
-import { SessionCallers } from '../http/access/session-auth.service.js';
+import { DevicesService } from '../http/access/devices.service.js';
+import { OriginsService } from '../http/access/origins.service.js';
+import { requestId, RequestLogService } from '../http/access/request-log.service.js';
+import { SessionAuthService } from '../http/access/session-auth.service.js';
 import { ApiError } from '../platform/common/errors.js';
 import { Settings } from '../platform/config/settings.js';
-import { Authenticator, type Verdict } from '../sessions/token-auth.service.js';
-import { CookieAuthenticator } from '../sessions/cookie-auth.service.js';
+import { TokenAuthService, type Verdict } from '../sessions/token-auth.service.js';
+import { CookieAuthService } from '../sessions/cookie-auth.service.js';
 import type { AccessToken } from '../sessions/tokens/access-tokens.service.js';
 import { gatewayQuery } from './gateway-query.js';
 import { identityHeaders } from './identity-headers.js';
@@ -36,16 +36,16 @@ function outcomeOf(access: AccessToken | undefined, roles: string[]): Outcome {
  * it must take any method and any appended path, however malformed, without reading a body.
  */
 @Injectable()
-export class ForwardAuth {
+export class ForwardAuthService {
   private readonly waiting: Check[] = [];
 
   constructor(
-    private readonly authenticator: Authenticator,
-    private readonly cookies: CookieAuthenticator,
-    private readonly callers: SessionCallers,
-    private readonly origins: Origins,
-    private readonly devices: Devices,
-    private readonly reporter: RequestReporter,
+    private readonly authenticator: TokenAuthService,
+    private readonly cookies: CookieAuthService,
+    private readonly callers: SessionAuthService,
+    private readonly origins: OriginsService,
+    private readonly devices: DevicesService,
+    private readonly reporter: RequestLogService,
     private readonly settings: Settings,
   ) {}
 

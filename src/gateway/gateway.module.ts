@@ -5,13 +5,13 @@ import { SessionsModule } from '../sessions/sessions.module.js';
 import { TokensModule } from '../sessions/tokens/tokens.module.js';
 import { DiscoveryController } from './discovery.controller.js';
 import { FeedService } from './feed.service.js';
-import { ForwardAuth } from './forward-auth.service.js';
+import { ForwardAuthService } from './forward-auth.service.js';
 import { IntrospectionService } from './introspection.service.js';
 import { ServicesController } from './services.controller.js';
 
 @Module({
   imports: [AccessModule, RevocationsModule, SessionsModule, TokensModule],
   controllers: [DiscoveryController, ServicesController],
-  providers: [FeedService, ForwardAuth, IntrospectionService],
+  providers: [FeedService, ForwardAuthService, IntrospectionService],
 })
 export class GatewayModule {}

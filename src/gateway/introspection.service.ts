@@ -2,8 +2,8 @@ import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { SECOND } from '../platform/common/clock.js';
 import { Settings } from '../platform/config/settings.js';
-import { Authenticator } from '../sessions/token-auth.service.js';
-import { Credentials } from '../sessions/credentials.service.js';
+import { TokenAuthService } from '../sessions/token-auth.service.js';
+import { CredentialsService } from '../sessions/credentials.service.js';
 import { SessionsService } from '../sessions/sessions.service.js';
 
 export const introspectionSchema = z.looseObject({
@@ -19,8 +19,8 @@ export type Introspection = z.infer<typeof introspectionSchema>;
 @Injectable()
 export class IntrospectionService {
   constructor(
-    private readonly authenticator: Authenticator,
-    private readonly credentials: Credentials,
+    private readonly authenticator: TokenAuthService,
+    private readonly credentials: CredentialsService,
     private readonly sessions: SessionsService,
     private readonly settings: Settings,
   ) {}

@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify';
-import type { Devices } from '../http/access/devices.service.js';
-import type { Origins } from '../http/access/origins.service.js';
-import type { RequestReporter } from '../http/access/request-log.service.js';
+import type { DevicesService } from '../http/access/devices.service.js';
+import type { OriginsService } from '../http/access/origins.service.js';
+import type { RequestLogService } from '../http/access/request-log.service.js';
 import { EVENT_MEDIA_TYPE } from './body-parsers.js';
 
 const PREFLIGHT = {
@@ -12,9 +12,9 @@ const PREFLIGHT = {
 /** What happens before and after every request that the router sees. */
 export function useRequestHooks(
   fastify: FastifyInstance,
-  devices: Devices,
-  origins: Origins,
-  reporter: RequestReporter,
+  devices: DevicesService,
+  origins: OriginsService,
+  reporter: RequestLogService,
 ): void {
   fastify.decorateRequest('device').decorateRequest('caller').decorateRequest('failure');
 

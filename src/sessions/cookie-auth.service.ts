@@ -4,12 +4,12 @@ import { LRUCache } from 'lru-cache';
 import { Clock, MINUTE, SECOND } from '../platform/common/clock.js';
 import { Metrics } from '../platform/common/metrics.js';
 import { Settings } from '../platform/config/settings.js';
-import { Contact } from './revocations/freshness.service.js';
-import { RevocationView } from './revocations/revocation-view.service.js';
+import { FreshnessService } from './revocations/freshness.service.js';
+import { RevocationViewService } from './revocations/revocation-view.service.js';
 import type { AccessToken, Grant } from './tokens/access-tokens.service.js';
-import { Authenticator, type Verdict } from './token-auth.service.js';
-import { CookieRenewal } from './cookie-renewal.service.js';
-import { type Credential, Credentials } from './credentials.service.js';
+import { TokenAuthService, type Verdict } from './token-auth.service.js';
+import { CookieRenewalService } from './cookie-renewal.service.js';
+import { type Credential, CredentialsService } from './credentials.service.js';
 import type { Device } from './session.js';
 
 /** How long a cookie whose token is still good waits for a renewal that is overdue. */
@@ -43,7 +43,7 @@ function stillServes({ claims }: AccessToken, grant: Grant): boolean {
 
 /** A cookie is traded for an access token, which is then judged in its place. Now and then it is renewed. */
 @Injectable()
-export class CookieAuthenticator {
+export class CookieAuthService {
   private readonly known: LRUCache<string, KnownCookie>;
   private readonly renewals = new Map<string, Promise<AccessToken | undefined>>();
   private gathering: Promise<void> | undefined;
@@ -51,11 +51,11 @@ export class CookieAuthenticator {
   private readonly interval: number;
 
   constructor(
-    private readonly authenticator: Authenticator,
-    private readonly credentials: Credentials,
-    private readonly renewal: CookieRenewal,
-    private readonly revocations: RevocationView,
-    private readonly contact: Contact,
+    private readonly authenticator: TokenAuthService,
+    private readonly credentials: CredentialsService,
+    private readonly renewal: CookieRenewalService,
+    private readonly revocations: RevocationViewService,
+    private readonly freshness: FreshnessService,
     private readonly metrics: Metrics,
     private readonly clock: Clock,
     settings: Settings,
@@ -84,7 +84,7 @@ export class CookieAuthenticator {
 
     const overdue = this.clock.monotonic() - known.renewAt;
     // While the database is in trouble the token that we hold decides, as it would for an app.
-    if (overdue < 0 || !this.contact.holds('now')) return held;
+    if (overdue < 0 || !this.freshness.holds('now')) return held;
     if (held && overdue < this.interval / 4) {
       if (!this.renewals.has(value)) this.renew(value, device(), this.gathered()).catch(() => undefined);
       return held;

@@ -2,9 +2,9 @@ import { Injectable } from '@nestjs/common';
 import { Clock } from '../platform/common/clock.js';
 import { Settings } from '../platform/config/settings.js';
 import { Database, storageUnavailable } from '../platform/database/database.js';
-import { Groups } from '../platform/database/batcher.js';
+import { Batcher } from '../platform/database/batcher.js';
 import { AccessTokensService, type Grant, type Signer } from './tokens/access-tokens.service.js';
-import { RenewalGrants, type Renewed } from './renewal-grants.service.js';
+import { RenewalGrantsService, type Renewed } from './renewal-grants.service.js';
 import { cookieStatements, type RenewalRows, type Use } from './renewal.sql.js';
 
 /** Cookies in one statement. On SQLite it holds up the event loop. */
@@ -17,14 +17,14 @@ interface Written {
 
 /** Writes down the use of cookies, in groups, and reads what their tokens should say. */
 @Injectable()
-export class CookieRenewal {
-  private readonly groups = new Groups(GROUP_SIZE, (uses: Use[]) =>
+export class CookieRenewalService {
+  private readonly groups = new Batcher(GROUP_SIZE, (uses: Use[]) =>
     this.write(uses, this.database.engine === 'postgres'),
   );
 
   constructor(
     private readonly database: Database,
-    private readonly grants: RenewalGrants,
+    private readonly grants: RenewalGrantsService,
     private readonly tokens: AccessTokensService,
     private readonly settings: Settings,
     private readonly clock: Clock,

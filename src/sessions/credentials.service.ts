@@ -28,7 +28,7 @@ export function liveSessionOf({ sessionId, salt }: Credential, now: number): Fin
  * One row per session detects the reuse of any earlier generation, and can repeat a successor.
  */
 @Injectable()
-export class Credentials {
+export class CredentialsService {
   private readonly keys: PurposeKeys;
 
   constructor(secrets: Secrets) {

@@ -17,7 +17,7 @@ export const nonceSpent = (): ApiError => invalid('The nonce is spent. Sign in a
 
 /** Nonces carry a MAC, so issuing one stores nothing and any replica can check it. Only spent ones are stored. */
 @Injectable()
-export class Nonces {
+export class NoncesService {
   private readonly keys: PurposeKeys;
 
   constructor(

@@ -9,9 +9,9 @@ import { Settings } from '../platform/config/settings.js';
 import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { type AccessToken, AccessTokensService } from './tokens/access-tokens.service.js';
-import { Credentials, liveSessionOf } from './credentials.service.js';
+import { CredentialsService, liveSessionOf } from './credentials.service.js';
 import { outcomeOf, successorOf } from './refresh-outcome.js';
-import { RenewalGrants, type Renewed } from './renewal-grants.service.js';
+import { RenewalGrantsService, type Renewed } from './renewal-grants.service.js';
 import { type Moment, refreshStatements, type RenewalRows, type Use } from './renewal.sql.js';
 import { Session } from './session.entity.js';
 import type { Device } from './session.js';
@@ -31,8 +31,8 @@ export class RefreshService {
   constructor(
     @InjectRepository(Session) private readonly rows: Repository<Session>,
     private readonly database: Database,
-    private readonly credentials: Credentials,
-    private readonly grants: RenewalGrants,
+    private readonly credentials: CredentialsService,
+    private readonly grants: RenewalGrantsService,
     private readonly sessions: SessionsService,
     private readonly tokens: AccessTokensService,
     private readonly audit: AuditService,

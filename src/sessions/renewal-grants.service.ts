@@ -16,7 +16,7 @@ export type Renewed = Grant | 'over' | 'unmatched' | 'past limits';
 
 /** Reads what a renewal's statements gave, for refresh tokens and cookies alike. */
 @Injectable()
-export class RenewalGrants {
+export class RenewalGrantsService {
   constructor(
     @InjectRepository(Account) private readonly accounts: Repository<Account>,
     private readonly sessions: SessionsService,

@@ -6,24 +6,24 @@ import { RevocationsModule } from './revocations/revocations.module.js';
 import { TokensModule } from './tokens/tokens.module.js';
 import { Account } from '../users/account.entity.js';
 import { UsersModule } from '../users/users.module.js';
-import { AdmissionService } from './sign-in.service.js';
-import { Authenticator } from './token-auth.service.js';
-import { CookieAuthenticator } from './cookie-auth.service.js';
-import { CookieRenewal } from './cookie-renewal.service.js';
-import { Credentials } from './credentials.service.js';
-import { Nonces } from './nonces.service.js';
+import { SignInService } from './sign-in.service.js';
+import { TokenAuthService } from './token-auth.service.js';
+import { CookieAuthService } from './cookie-auth.service.js';
+import { CookieRenewalService } from './cookie-renewal.service.js';
+import { CredentialsService } from './credentials.service.js';
+import { NoncesService } from './nonces.service.js';
 import { RefreshService } from './refresh.service.js';
-import { RenewalGrants } from './renewal-grants.service.js';
+import { RenewalGrantsService } from './renewal-grants.service.js';
 import { Session } from './session.entity.js';
 import { SessionsService } from './sessions.service.js';
 import { SpentNonce } from './spent-nonce.entity.js';
 
 const shared = [
-  AdmissionService,
-  Authenticator,
-  CookieAuthenticator,
-  Credentials,
-  Nonces,
+  SignInService,
+  TokenAuthService,
+  CookieAuthService,
+  CredentialsService,
+  NoncesService,
   RefreshService,
   SessionsService,
 ];
@@ -37,7 +37,7 @@ const shared = [
     TokensModule,
     UsersModule,
   ],
-  providers: [...shared, CookieRenewal, RenewalGrants],
+  providers: [...shared, CookieRenewalService, RenewalGrantsService],
   exports: shared,
 })
 export class SessionsModule {}

@@ -9,7 +9,7 @@ import { Log } from '../platform/common/log.js';
 import { Settings } from '../platform/config/settings.js';
 import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
-import { RevocationLog } from './revocations/revocation-log.service.js';
+import { RevocationLogService } from './revocations/revocation-log.service.js';
 import { AccountStore } from '../users/account.store.js';
 import { hasUser, type UserAccount } from '../users/account.entity.js';
 import { type Credential, liveSessionOf } from './credentials.service.js';
@@ -36,7 +36,7 @@ export class SessionsService {
   constructor(
     @InjectRepository(Session) private readonly sessions: Repository<Session>,
     private readonly database: Database,
-    private readonly revocations: RevocationLog,
+    private readonly revocations: RevocationLogService,
     private readonly accounts: AccountStore,
     private readonly audit: AuditService,
     private readonly settings: Settings,
@@ -88,7 +88,7 @@ export class SessionsService {
     // a user signs a thief out. Only if the routine lane is full does the question go there.
     const found = await isThere(this.sessions).catch((error: unknown) => {
       if (ApiError.from(error).code !== 'overloaded') throw error;
-      return isThere(this.database.inLane('signOut', this.sessions));
+      return isThere(this.database.inQueue('signOut', this.sessions));
     });
     return (
       found && this.database.transaction((tx) => this.endWithin(tx, [sessionId], reason, actor), 'signOut')

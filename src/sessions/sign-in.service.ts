@@ -15,12 +15,12 @@ import {
   type Signer,
   StaleKeyError,
 } from './tokens/access-tokens.service.js';
-import { AccountExtras } from '../users/account-extras.store.js';
+import { AccountExtrasStore } from '../users/account-extras.store.js';
 import { Account, type UserAccount } from '../users/account.entity.js';
 import { InvitationsService } from '../users/invitations.service.js';
 import { addresseeOf } from '../users/mailbox.js';
 import { refusalOf } from '../users/account-status.js';
-import { Credentials } from './credentials.service.js';
+import { CredentialsService } from './credentials.service.js';
 import { nonceSpent } from './nonces.service.js';
 import { lifetimeFor } from './session-limits.js';
 import type { SessionKind } from './session.entity.js';
@@ -30,13 +30,13 @@ import { type NewSession, type SignIn, type SignInCounts, signInStatements } fro
 import type { SpentNonce } from './spent-nonce.entity.js';
 
 /** Someone whose ID token and nonce have passed their checks. */
-export interface Applicant {
+export interface SignInRequest {
   google: GoogleIdentity;
   nonce: SpentNonce | undefined;
   deviceName?: string | null;
 }
 
-export interface Admission {
+export interface SignInResult {
   user: UserAccount;
   isNewUser: boolean;
   /** The refresh token or the cookie's value. */
@@ -51,31 +51,31 @@ type Found = UserAccount & SignInCounts;
 
 /** The one way in. */
 @Injectable()
-export class AdmissionService {
+export class SignInService {
   constructor(
     @InjectRepository(Account) private readonly accounts: Repository<Account>,
     private readonly database: Database,
     private readonly sessions: SessionsService,
     private readonly invitations: InvitationsService,
-    private readonly extras: AccountExtras,
-    private readonly credentials: Credentials,
+    private readonly extras: AccountExtrasStore,
+    private readonly credentials: CredentialsService,
     private readonly tokens: AccessTokensService,
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {}
 
-  admit(applicant: Applicant, kind: SessionKind, device: Device): Promise<Admission> {
+  admit(signInRequest: SignInRequest, kind: SessionKind, device: Device): Promise<SignInResult> {
     const newUserId = newId();
-    return this.tokens.withSigner((signer) => this.open(applicant, newUserId, kind, device, signer));
+    return this.tokens.withSigner((signer) => this.open(signInRequest, newUserId, kind, device, signer));
   }
 
   private async open(
-    { google, nonce, deviceName }: Applicant,
+    { google, nonce, deviceName }: SignInRequest,
     newUserId: string,
     kind: SessionKind,
     device: Device,
     signer: Signer,
-  ): Promise<Admission> {
+  ): Promise<SignInResult> {
     const { ttl } = this.settings.tokens;
     const now = this.clock.now();
     const lifetime = lifetimeFor(google.hostedDomain, this.settings);

@@ -1,9 +1,9 @@
 import { Injectable } from '@nestjs/common';
-import { Contact } from './revocations/freshness.service.js';
-import { LogFollower } from './revocations/log-follower.service.js';
-import { RevocationView } from './revocations/revocation-view.service.js';
+import { FreshnessService } from './revocations/freshness.service.js';
+import { LogFollowerService } from './revocations/log-follower.service.js';
+import { RevocationViewService } from './revocations/revocation-view.service.js';
 import { type AccessToken, AccessTokensService } from './tokens/access-tokens.service.js';
-import { Keyring } from './tokens/keyring.service.js';
+import { KeyringService } from './tokens/keyring.service.js';
 
 /** The live session's access token. Only a question for the database makes it a promise. */
 export type Verdict = AccessToken | undefined | Promise<AccessToken | undefined>;
@@ -13,13 +13,13 @@ export type Verdict = AccessToken | undefined | Promise<AccessToken | undefined>
  * expiry, revocation and the key are looked at on every call.
  */
 @Injectable()
-export class Authenticator {
+export class TokenAuthService {
   constructor(
     private readonly tokens: AccessTokensService,
-    private readonly keyring: Keyring,
-    private readonly revocations: RevocationView,
-    private readonly follower: LogFollower,
-    private readonly contact: Contact,
+    private readonly keyring: KeyringService,
+    private readonly revocations: RevocationViewService,
+    private readonly follower: LogFollowerService,
+    private readonly freshness: FreshnessService,
   ) {}
 
   /** Throws `storage_unavailable` when it cannot know. */
@@ -43,7 +43,7 @@ export class Authenticator {
   ifLive(access: AccessToken): AccessToken | undefined {
     if (this.tokens.hasExpired(access)) return undefined;
     if (this.revocations.isRevoked(access.claims.sid) || !this.keyring.find(access.kid)) return undefined;
-    this.contact.require('allowance');
+    this.freshness.require('allowance');
     return access;
   }
 }

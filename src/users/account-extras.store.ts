@@ -6,14 +6,14 @@ import type { Transaction } from '../platform/database/transaction.js';
 import { Account } from './account.entity.js';
 import { DirectoryEntry } from './directory-entry.entity.js';
 import { selectExtras } from './extras.sql.js';
-import type { Decided } from './account-status.js';
+import type { AccountChange } from './account-status.js';
 import { UserClaims } from './user-claims.entity.js';
 
 const differ = (one: unknown, other: unknown): boolean => JSON.stringify(one) !== JSON.stringify(other);
 
 /** The parts of an account that have tables of their own. The account's lock covers them. */
 @Injectable()
-export class AccountExtras {
+export class AccountExtrasStore {
   constructor(
     @InjectRepository(Account) private readonly accounts: Repository<Account>,
     @InjectRepository(DirectoryEntry) private readonly entries: Repository<DirectoryEntry>,
@@ -33,7 +33,7 @@ export class AccountExtras {
   }
 
   /** A row that would say nothing is not kept. */
-  async save(tx: Transaction, changes: Pick<Decided, 'before' | 'after'>[]): Promise<void> {
+  async save(tx: Transaction, changes: Pick<AccountChange, 'before' | 'after'>[]): Promise<void> {
     const entries = changes
       .filter(
         ({ before, after }) =>

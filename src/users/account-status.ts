@@ -7,7 +7,7 @@ import { claimsLost } from './claims.js';
 /** What security events set, on top of the flags that an administrator may. */
 export const GOOGLE_FLAGS = ['hijacking', 'bulk-account', 'credential-change-required'];
 
-export interface StandingChange {
+export interface StatusChange {
   roles?: string[] | undefined;
   claims?: JsonObject | undefined;
   /** A file cannot tell whether it is older than Google's flags, so it replaces only `ours`. */
@@ -24,7 +24,7 @@ export interface StandingChange {
   signsOut?: boolean | undefined;
 }
 
-export interface Decided<Kind extends Account = Account> {
+export interface AccountChange<Kind extends Account = Account> {
   before: Account;
   after: Kind;
   endsSessions: boolean;
@@ -33,21 +33,21 @@ export interface Decided<Kind extends Account = Account> {
 export const missingFrom = (list: string[], wanted: string[]): string[] =>
   wanted.filter((it) => !list.includes(it));
 
-function flagsAfter(stored: string[], { given, replacing }: NonNullable<StandingChange['flags']>): string[] {
+function flagsAfter(stored: string[], { given, replacing }: NonNullable<StatusChange['flags']>): string[] {
   if (replacing !== 'ours') return [...new Set(replacing === 'all' ? given : [...stored, ...given])];
   const flags = [...new Set([...given, ...stored.filter((flag) => GOOGLE_FLAGS.includes(flag))])];
   return flags.length === stored.length && missingFrom(stored, flags).length === 0 ? stored : flags;
 }
 
 /** Events arrive in any order, so a block or unblock counts only if no later one has been seen. */
-function isLatestWord(
-  { blocked, asOf, inOrder }: NonNullable<StandingChange['block']>,
+function isLatestBlock(
+  { blocked, asOf, inOrder }: NonNullable<StatusChange['block']>,
   account: Account,
 ): boolean {
   return asOf > account.blocked_as_of || (asOf === account.blocked_as_of && (inOrder || blocked));
 }
 
-export function changeStanding<Kind extends Account>(before: Kind, change: StandingChange): Decided<Kind> {
+export function changeStatus<Kind extends Account>(before: Kind, change: StatusChange): AccountChange<Kind> {
   const { roles, claims, flags, disabled, block, cutoff = 0 } = change;
   const after = { ...before, disabled: disabled ?? before.disabled, cutoff: Math.max(before.cutoff, cutoff) };
   if (roles) after.roles = [...new Set(roles)];
@@ -56,7 +56,7 @@ export function changeStanding<Kind extends Account>(before: Kind, change: Stand
   if (change.groupRoles) after.group_roles = change.groupRoles;
   after.workspace_blocked = change.workspaceBlock ?? before.workspace_blocked;
   if (flags) after.flags = flagsAfter(before.flags, flags);
-  if (block && isLatestWord(block, before))
+  if (block && isLatestBlock(block, before))
     [after.blocked, after.blocked_as_of] = [block.blocked, block.asOf];
   const restricted =
     // Tokens carry the roles and the claims, and cannot be edited.

@@ -5,7 +5,7 @@ import {
   BooleanColumn,
   IntegerColumn,
   JsonColumn,
-  ReadAlong,
+  SubqueryColumn,
   TextColumn,
 } from '../platform/database/columns.js';
 import { EveryoneEndedAt } from './everyone-ended.entity.js';
@@ -50,10 +50,10 @@ export class Account {
   @IntegerColumn() standing_changed_at = 0;
 
   /** Suspended, archived or deleted in the Workspace directory. */
-  @ReadAlong('boolean', workspaceBlockOf) workspace_blocked = false;
-  @ReadAlong('json', groupRolesOf) group_roles: string[] = [];
+  @SubqueryColumn('boolean', workspaceBlockOf) workspace_blocked = false;
+  @SubqueryColumn('json', groupRolesOf) group_roles: string[] = [];
   /** For the top level of access tokens. */
-  @ReadAlong('json', claimsOf) claims: JsonObject = {};
+  @SubqueryColumn('json', claimsOf) claims: JsonObject = {};
   @EveryoneEndedAt() everyone_ended_at = 0;
 
   @AfterLoad() protected loaded?(): void {

@@ -5,10 +5,10 @@ import { Clock } from '../platform/common/clock.js';
 import { fromRow, toRow } from '../platform/database/columns.js';
 import type { Sql } from '../platform/database/sql.js';
 import type { Transaction } from '../platform/database/transaction.js';
-import { AccountExtras } from './account-extras.store.js';
+import { AccountExtrasStore } from './account-extras.store.js';
 import { Account, ACCOUNT_COLUMNS, changedColumns, hasUser, type UserAccount } from './account.entity.js';
 import { insertAccounts, lockAccounts, updateAccounts } from './accounts.sql.js';
-import type { Decided } from './account-status.js';
+import type { AccountChange } from './account-status.js';
 
 const runAll = async <Row>(tx: Transaction, statements: Sql[]): Promise<Row[]> =>
   (await Promise.all(statements.map((statement) => tx.query<Row>(statement)))).flat();
@@ -18,7 +18,7 @@ const runAll = async <Row>(tx: Transaction, statements: Sql[]): Promise<Row[]> =
 export class AccountStore {
   constructor(
     @InjectRepository(Account) private readonly accounts: Repository<Account>,
-    private readonly extras: AccountExtras,
+    private readonly extras: AccountExtrasStore,
     private readonly clock: Clock,
   ) {}
 
@@ -57,7 +57,7 @@ export class AccountStore {
   }
 
   /** The accounts must be locked. Only what has changed is written, which spares the other columns' indexes. */
-  async update(tx: Transaction, decided: Decided[]): Promise<void> {
+  async update(tx: Transaction, decided: AccountChange[]): Promise<void> {
     const changes = decided
       .map(({ before, after }) => ({ after, columns: changedColumns(before, after) }))
       .filter(({ columns }) => columns.length > 0);

@@ -16,7 +16,7 @@ import type { InvitationPage, InvitationQuery, InvitationView, Invite } from './
 import { toInvitationView } from './invitation-views.js';
 import { Invitation, NEVER } from './invitation.entity.js';
 import { type Addressee, mailboxOf } from './mailbox.js';
-import { changeStanding } from './account-status.js';
+import { changeStatus } from './account-status.js';
 
 const DEFAULT_LIFE = 30 * DAY;
 
@@ -87,7 +87,7 @@ export class InvitationsService {
 
   /** Gives a user that `tx` has just made what their invitation promised. */
   async honour(tx: Transaction, { id, roles, claims }: Invitation, user: UserAccount): Promise<UserAccount> {
-    const decided = changeStanding(user, { roles, claims: claims as JsonObject });
+    const decided = changeStatus(user, { roles, claims: claims as JsonObject });
     await this.accounts.update(tx, [decided]);
     const entry = { type: 'invitation.accepted', actor: { kind: 'user' }, userId: user.user_id } as const;
     await this.audit.record(tx, { ...entry, details: { invitation: id, roles } });

@@ -8,7 +8,7 @@ const idsOf = (users: AdminUser[]): string => users.map(({ id }) => id).join(', 
 
 /** Finds whom an operator means by an ID, an email or Google's `sub`. */
 @Injectable()
-export class UserNames {
+export class UserLookupService {
   constructor(
     private readonly users: UsersService,
     private readonly audit: AuditService,

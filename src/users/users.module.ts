@@ -2,17 +2,17 @@ import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { AuditModule } from '../events/audit/audit.module.js';
 import { OutboxModule } from '../events/outbox/outbox.service.js';
-import { AccountExtras } from './account-extras.store.js';
+import { AccountExtrasStore } from './account-extras.store.js';
 import { AccountStore } from './account.store.js';
 import { Account } from './account.entity.js';
 import { DirectoryEntry } from './directory-entry.entity.js';
 import { Invitation } from './invitation.entity.js';
 import { InvitationsService } from './invitations.service.js';
 import { UserClaims } from './user-claims.entity.js';
-import { UserNames } from './user-lookup.service.js';
+import { UserLookupService } from './user-lookup.service.js';
 import { UsersService } from './users.service.js';
 
-const providers = [AccountExtras, AccountStore, InvitationsService, UserNames, UsersService];
+const providers = [AccountExtrasStore, AccountStore, InvitationsService, UserLookupService, UsersService];
 
 @Module({
   imports: [

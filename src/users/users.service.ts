@@ -8,7 +8,7 @@ import type { JsonObject } from '../platform/common/json.js';
 import { toPage } from '../platform/common/page.js';
 import { Database } from '../platform/database/database.js';
 import type { Sql } from '../platform/database/sql.js';
-import { Outbox } from '../events/outbox/outbox.service.js';
+import { OutboxService } from '../events/outbox/outbox.service.js';
 import { AccountStore } from './account.store.js';
 import { Account, changedColumns, hasUser, type UserAccount } from './account.entity.js';
 import { patchProfile } from './profile.js';
@@ -25,7 +25,7 @@ export class UsersService {
     @InjectRepository(Account) private readonly accounts: Repository<Account>,
     private readonly database: Database,
     private readonly store: AccountStore,
-    private readonly outbox: Outbox,
+    private readonly outbox: OutboxService,
     private readonly audit: AuditService,
   ) {}
 

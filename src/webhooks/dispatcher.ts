@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Log } from '../platform/common/log.js';
-import type { Attempt, EventQueue } from './event-queue.service.js';
+import type { Attempt, EventQueueService } from './event-queue.service.js';
 import type { Sender } from './sender.js';
 
 /** Attempts that one replica has in flight to one endpoint. It bounds the memory too, whatever the backlog. */
@@ -10,7 +10,7 @@ const IN_FLIGHT = 32;
 export const LOOK_INTERVAL = 250;
 
 /** Delivers one endpoint's events. Each endpoint has its own, so none waits for another. */
-export class Courier {
+export class Dispatcher {
   private readonly flying = new Set<Promise<void>>();
   private readonly landed: Attempt[] = [];
   private rested = performance.eventLoopUtilization();
@@ -19,7 +19,7 @@ export class Courier {
   constructor(
     private readonly endpoint: string,
     private readonly sender: Sender,
-    private readonly queue: EventQueue,
+    private readonly queue: EventQueueService,
     private readonly log: Log,
   ) {}
 

@@ -30,7 +30,7 @@ export interface Attempt {
 
 /** The reading side of the outbox. */
 @Injectable()
-export class EventQueue {
+export class EventQueueService {
   constructor(
     @InjectRepository(WebhookEvent) private readonly events: Repository<WebhookEvent>,
     private readonly database: Database,

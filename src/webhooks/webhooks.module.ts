@@ -5,7 +5,7 @@ import { OutboxModule } from '../events/outbox/outbox.service.js';
 import { WebhookEvent } from '../events/outbox/webhook-event.entity.js';
 import { RevocationsModule } from '../sessions/revocations/revocations.module.js';
 import { UsersModule } from '../users/users.module.js';
-import { EventQueue } from './event-queue.service.js';
+import { EventQueueService } from './event-queue.service.js';
 import { WebhooksService } from './webhooks.service.js';
 
 @Module({
@@ -16,7 +16,7 @@ import { WebhooksService } from './webhooks.service.js';
     RevocationsModule,
     UsersModule,
   ],
-  providers: [EventQueue, WebhooksService],
+  providers: [EventQueueService, WebhooksService],
   exports: [WebhooksService],
 })
 export class WebhooksModule {}

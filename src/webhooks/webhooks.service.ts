@@ -12,11 +12,11 @@ import { toPage } from '../platform/common/page.js';
 import { repeat, type Repetition } from '../platform/common/repeat.js';
 import { Settings } from '../platform/config/settings.js';
 import { Database } from '../platform/database/database.js';
-import { Outbox } from '../events/outbox/outbox.service.js';
+import { OutboxService } from '../events/outbox/outbox.service.js';
 import { WebhookEvent } from '../events/outbox/webhook-event.entity.js';
-import { Contact } from '../sessions/revocations/freshness.service.js';
-import { Courier, LOOK_INTERVAL } from './dispatcher.js';
-import { EventQueue } from './event-queue.service.js';
+import { FreshnessService } from '../sessions/revocations/freshness.service.js';
+import { Dispatcher, LOOK_INTERVAL } from './dispatcher.js';
+import { EventQueueService } from './event-queue.service.js';
 import { Sender } from './sender.js';
 import type { EndpointState, FailedPage, FailedQuery } from './webhook-views.js';
 
@@ -31,10 +31,10 @@ export class WebhooksService {
   constructor(
     @InjectRepository(WebhookEvent) private readonly events: Repository<WebhookEvent>,
     private readonly database: Database,
-    private readonly outbox: Outbox,
-    private readonly queue: EventQueue,
+    private readonly outbox: OutboxService,
+    private readonly queue: EventQueueService,
     private readonly audit: AuditService,
-    private readonly contact: Contact,
+    private readonly freshness: FreshnessService,
     private readonly settings: Settings,
     private readonly metrics: Metrics,
     private readonly clock: Clock,
@@ -45,17 +45,22 @@ export class WebhooksService {
     await this.outbox.announce();
     if (this.settings.webhooks.length > 0) this.measure();
     return this.settings.webhooks.map((endpoint) => {
-      const courier = new Courier(endpoint.name, new Sender(endpoint, this.clock), this.queue, this.log);
+      const dispatcher = new Dispatcher(
+        endpoint.name,
+        new Sender(endpoint, this.clock),
+        this.queue,
+        this.log,
+      );
       const looking = repeat(
         LOOK_INTERVAL,
-        async (signal) => this.contact.holds('now') && courier.deliver(signal),
+        async (signal) => this.freshness.holds('now') && dispatcher.deliver(signal),
         (err) =>
           this.log.warn(
             { err, endpoint: endpoint.name },
             'Reading the webhooks failed, and will be tried again',
           ),
       );
-      return { stop: () => looking.stop().then(() => courier.stop()) };
+      return { stop: () => looking.stop().then(() => dispatcher.stop()) };
     });
   }
 
@@ -147,7 +152,7 @@ export class WebhooksService {
     let reading: Promise<EndpointState[]> | undefined;
     const gauge = (name: string, help: string, read: (state: EndpointState) => number): void =>
       this.metrics.gauges(`webhook_${name}`, help, 'endpoint', async () => {
-        if (!this.contact.holds('now')) return [];
+        if (!this.freshness.holds('now')) return [];
         // One scrape's gauges share a reading.
         reading ??= this.states().finally(() => (reading = undefined));
         return (await reading).map((state) => [state.name, read(state)]);

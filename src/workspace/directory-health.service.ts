@@ -6,14 +6,14 @@ import type { Health } from '../platform/common/health.js';
 import { Settings } from '../platform/config/settings.js';
 import { Account, emailKey } from '../users/account.entity.js';
 import { DirectoryEntry } from '../users/directory-entry.entity.js';
-import { DirectoryJob, heldMessage } from './directory-sync.service.js';
+import { DirectorySyncService, heldMessage } from './directory-sync.service.js';
 
 @Injectable()
-export class DirectoryHealth {
+export class DirectoryHealthService {
   constructor(
     @InjectRepository(Account) private readonly accounts: Repository<Account>,
     @InjectRepository(DirectoryEntry) private readonly entries: Repository<DirectoryEntry>,
-    private readonly job: DirectoryJob,
+    private readonly job: DirectorySyncService,
     private readonly settings: Settings,
   ) {}
 

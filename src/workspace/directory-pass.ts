@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import type { DirectoryApi, Members } from '../providers/google/directory-api.js';
 import { DirectoryRefusal } from '../providers/google/directory-refusals.js';
 import type { DirectoryStore } from './directory.store.js';
@@ -50,7 +50,7 @@ export class DirectoryPass {
     await this.readUsers();
     const blocks = await this.judge(blockChange);
     if (this.isHeld(blocks)) return this;
-    await this.carryOut(blocks);
+    await this.apply(blocks);
     for (const { person, blocked = false } of blocks) person.blocked = blocked;
     if (this.people.length === 0) return this;
 
@@ -59,13 +59,13 @@ export class DirectoryPass {
     if (this.isHeld(suspected)) return this;
     const roles: Change[] = [];
     for (const [index, change] of suspected.entries()) {
-      if (index % STEP === 0) await nextTurn();
+      if (index % STEP === 0) await yieldToEventLoop();
       const { person, gains = [], loses = [] } = change;
       change.loses = [];
       for (const role of loses) if (await this.hasLost(person, role, groups)) change.loses.push(role);
       if (gains.length + change.loses.length > 0) roles.push(change);
     }
-    await this.carryOut(roles);
+    await this.apply(roles);
     return this;
   }
 
@@ -113,7 +113,7 @@ export class DirectoryPass {
     const changes: Change[] = [];
     for (let from = 0; from < this.people.length; from += STEP) {
       changes.push(...this.people.slice(from, from + STEP).flatMap((person) => rule(person) ?? []));
-      await nextTurn();
+      await yieldToEventLoop();
     }
     return changes;
   }
@@ -136,7 +136,7 @@ export class DirectoryPass {
     return this.held !== undefined && this.options.apply !== undefined;
   }
 
-  private async carryOut(changes: Change[]): Promise<void> {
+  private async apply(changes: Change[]): Promise<void> {
     await this.options.apply?.(changes);
     for (const change of changes) this.changes.push(change);
   }

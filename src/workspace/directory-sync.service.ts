@@ -5,9 +5,9 @@ import { Metrics } from '../platform/common/metrics.js';
 import { repeat, type Repetition } from '../platform/common/repeat.js';
 import { Settings } from '../platform/config/settings.js';
 import { DirectoryApi } from '../providers/google/directory-api.js';
-import { GoogleHttp } from '../providers/google/google-http.service.js';
-import { Jobs } from '../platform/jobs/jobs.service.js';
-import { Contact } from '../sessions/revocations/freshness.service.js';
+import { GoogleHttpService } from '../providers/google/google-http.service.js';
+import { JobsService } from '../platform/jobs/jobs.service.js';
+import { FreshnessService } from '../sessions/revocations/freshness.service.js';
 import { DirectoryPass } from './directory-pass.js';
 import { DirectoryStore } from './directory.store.js';
 
@@ -37,14 +37,14 @@ export const heldMessage = (users: number): string =>
 
 /** Has one replica at a time read the directory, every interval. */
 @Injectable()
-export class DirectoryJob {
+export class DirectorySyncService {
   private client: DirectoryApi | undefined;
 
   constructor(
-    private readonly jobs: Jobs,
+    private readonly jobs: JobsService,
     private readonly store: DirectoryStore,
-    private readonly http: GoogleHttp,
-    private readonly contact: Contact,
+    private readonly http: GoogleHttpService,
+    private readonly freshness: FreshnessService,
     private readonly settings: Settings,
     private readonly metrics: Metrics,
     private readonly clock: Clock,
@@ -78,7 +78,7 @@ export class DirectoryJob {
     if (!this.settings.workspace) return [];
     const gauge = (name: string, help: string, read: (state: Partial<SyncState>) => number): void =>
       this.metrics.gauge(`workspace_${name}`, help, async () =>
-        this.contact.holds('now') ? read(await this.state()) : NaN,
+        this.freshness.holds('now') ? read(await this.state()) : NaN,
       );
     gauge(
       'last_sync_timestamp_seconds',
@@ -92,7 +92,7 @@ export class DirectoryJob {
       () => this.workspace.interval / SECOND,
     );
     const look = async (signal: AbortSignal): Promise<void> => {
-      if (!this.contact.holds('now')) return;
+      if (!this.freshness.holds('now')) return;
       const pass = await this.sync('due', false, signal);
       if (pass?.held) this.log.error(heldMessage(pass.held.hit));
       if (!signal.aborted)
@@ -106,7 +106,7 @@ export class DirectoryJob {
     ];
   }
 
-  rehearse(): Promise<DirectoryPass> {
+  dryRun(): Promise<DirectoryPass> {
     return new DirectoryPass(this.api, this.store, this.workspace.groupRoles, {
       confirmed: false,
       apply: undefined,
@@ -122,34 +122,34 @@ export class DirectoryJob {
     const { interval, groupRoles } = this.workspace;
     const schedule = {
       name: NAME,
-      patience: Math.min(interval, 10 * SECOND),
+      timeout: Math.min(interval, 10 * SECOND),
       longestPause: interval + LONGEST_PAUSE + MINUTE,
     };
     let done: DirectoryPass | undefined;
-    await this.jobs.run<SyncState>(schedule, when, async (turn) => {
+    await this.jobs.run<SyncState>(schedule, when, async (lease) => {
       const callsBefore = this.api.calls;
       const apply = (changes: DirectoryPass['changes']): Promise<void> =>
-        this.store.apply(changes, (tx) => (stopping?.throwIfAborted(), turn.confirm(tx)));
+        this.store.apply(changes, (tx) => (stopping?.throwIfAborted(), lease.confirm(tx)));
       const pass = (done = await new DirectoryPass(this.api, this.store, groupRoles, {
         confirmed,
         apply,
       }).run());
       const isClean = !pass.held && pass.problems.length === 0;
-      const overQuota = pass.isOverQuota ? (turn.state.over_quota ?? 0) + 1 : 0;
+      const overQuota = pass.isOverQuota ? (lease.state.over_quota ?? 0) + 1 : 0;
       const pause = Math.max(
         (this.api.calls - callsBefore) * PER_CALL,
         overQuota && Math.min(2 ** overQuota * SECOND, 2 * MINUTE),
       );
       const state = {
-        succeeded_at: isClean ? turn.startedAt : turn.state.succeeded_at,
+        succeeded_at: isClean ? lease.startedAt : lease.state.succeeded_at,
         held: pass.held?.hit ?? 0,
         problems: pass.problems.slice(0, 5),
         over_quota: overQuota,
       };
       // A replica that stops has failed at nothing, and leaves its pass to another at once.
       if (stopping?.aborted)
-        return { state: { ...state, problems: [], ...turn.state }, nextAt: turn.startedAt };
-      return { state, nextAt: turn.startedAt + Math.max(interval, Math.min(pause, LONGEST_PAUSE)) };
+        return { state: { ...state, problems: [], ...lease.state }, nextAt: lease.startedAt };
+      return { state, nextAt: lease.startedAt + Math.max(interval, Math.min(pause, LONGEST_PAUSE)) };
     });
     return done;
   }

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
+import { setImmediate as yieldToEventLoop, setTimeout as delay } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import { In, Repository } from 'typeorm';
@@ -12,7 +12,7 @@ import { LifecycleService } from '../sessions/lifecycle/lifecycle.service.js';
 import { AccountStore } from '../users/account.store.js';
 import { Account } from '../users/account.entity.js';
 import { DirectoryEntry } from '../users/directory-entry.entity.js';
-import { changeStanding, missingFrom } from '../users/account-status.js';
+import { changeStatus, missingFrom } from '../users/account-status.js';
 import type { Change, Person } from './plan.js';
 
 /** Accounts in one transaction. On SQLite it holds up the event loop. */
@@ -48,7 +48,7 @@ export class DirectoryStore {
   async describe(users: DirectoryUser[]): Promise<Person[]> {
     const people: Person[] = [];
     for (let from = 0; from < users.length; from += READ_STEP) {
-      await nextTurn();
+      await yieldToEventLoop();
       people.push(...(await this.describeFew(users.slice(from, from + READ_STEP))));
     }
     return people;
@@ -57,10 +57,10 @@ export class DirectoryStore {
   private async describeFew(users: DirectoryUser[]): Promise<Person[]> {
     const where = { google_sub: In(users.map(({ sub }) => sub)) };
     const accounts = await this.database
-      .inLane('revoke', this.accounts)
+      .inQueue('revoke', this.accounts)
       .find({ select: { google_sub: true, user_id: true }, where });
-    await nextTurn();
-    const entries = await this.database.inLane('revoke', this.entries).findBy(where);
+    await yieldToEventLoop();
+    const entries = await this.database.inQueue('revoke', this.entries).findBy(where);
     const userIds = new Map(accounts.map((it) => [it.google_sub, it.user_id]));
     const stored = new Map(entries.map((it) => [it.google_sub, it]));
     return users.map(({ sub, email, state }) => {
@@ -86,7 +86,7 @@ export class DirectoryStore {
       const mayRest =
         this.database.engine === 'sqlite' &&
         [...batch.values()].every((it) => !it.blocked && !it.loses?.length);
-      await (mayRest ? delay(performance.now() - start) : nextTurn());
+      await (mayRest ? delay(performance.now() - start) : yieldToEventLoop());
     }
   }
 
@@ -114,14 +114,14 @@ export class DirectoryStore {
       const change = batch.get(account.google_sub) as Change;
       const { blocked, gains = [], loses = [] } = change;
       if (account.user_id !== null) entries.push(entryOf(change, account.user_id));
-      return changeStanding(account, {
+      return changeStatus(account, {
         workspaceBlock: blocked,
         groupRoles: missingFrom(loses, [...new Set([...account.group_roles, ...gains])]).sort(),
         // An ID token from before would otherwise work again if they are restored within its hour.
         cutoff: blocked ? this.clock.seconds() : undefined,
       });
     });
-    await this.lifecycle.carryOut(tx, decided);
+    await this.lifecycle.apply(tx, decided);
     await this.audit.record(tx, ...entries);
   }
 }

@@ -8,11 +8,11 @@ import { RevocationsModule } from '../sessions/revocations/revocations.module.js
 import { Account } from '../users/account.entity.js';
 import { DirectoryEntry } from '../users/directory-entry.entity.js';
 import { UsersModule } from '../users/users.module.js';
-import { DirectoryHealth } from './directory-health.service.js';
-import { DirectoryJob } from './directory-sync.service.js';
+import { DirectoryHealthService } from './directory-health.service.js';
+import { DirectorySyncService } from './directory-sync.service.js';
 import { DirectoryStore } from './directory.store.js';
 
-const providers = [DirectoryHealth, DirectoryJob, DirectoryStore];
+const providers = [DirectoryHealthService, DirectorySyncService, DirectoryStore];
 
 @Module({
   imports: [

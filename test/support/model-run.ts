@@ -1,4 +1,4 @@
-import { Sweeper } from '../../src/server/maintenance/sweeper.service.js';
+import { SweeperService } from '../../src/server/maintenance/sweeper.service.js';
 import { claimsOf, newSub, outcome } from './client.js';
 import { clock } from './clock.js';
 import { Model } from './model.js';
@@ -148,7 +148,7 @@ export class Run {
   }
 
   wait = ({ seconds }) => this.world.advance(`${seconds}s`);
-  sweep = ({ api }) => api.part(Sweeper).sweep();
+  sweep = ({ api }) => api.part(SweeperService).sweep();
 
   async logOut({ api, session, all, time }) {
     if (!session) return;

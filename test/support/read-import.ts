@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { ImportReport } from '../../src/cli/transfer/import-report.js';
 import { importUsers } from '../../src/cli/transfer/importer.js';
 import { decide } from '../../src/cli/transfer/merge.js';
-import { rehearsalOnNothing } from '../../src/cli/transfer/dry-run.service.js';
+import { dryRunWithoutDatabase } from '../../src/cli/transfer/dry-run.service.js';
 
 const asStored = (account) =>
   Object.fromEntries(
@@ -24,7 +24,7 @@ export async function read(input, options = {}) {
   const report = new ImportReport(true);
   const accounts = [];
   const apply = async (batch) => {
-    const applied = await rehearsalOnNothing(decide).apply(batch);
+    const applied = await dryRunWithoutDatabase(decide).apply(batch);
     accounts.push(...applied.decisions.map(({ after }) => asStored(after)));
     return applied;
   };

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { CUSTOMER_ID } from '../../src/emulator/directory.js';
-import { DirectoryJob } from '../../src/workspace/directory-sync.service.js';
+import { DirectorySyncService } from '../../src/workspace/directory-sync.service.js';
 import { eventually } from './client.js';
 import { scratch } from './settings.js';
 
@@ -12,12 +12,14 @@ export function workspaceSettings(google, more) {
   return { WORKSPACE_CUSTOMER_ID: CUSTOMER_ID, GOOGLE_APPLICATION_CREDENTIALS: keyFile, ...more };
 }
 
-export const syncNow = (api) => api.part(DirectoryJob).sync('now', false);
+export const syncNow = (api) => api.part(DirectorySyncService).sync('now', false);
 
 /** Starts a prepared world in which, after the first pass, one runs only when a test asks. */
 export async function startFollowing(world, more) {
   Object.assign(world.env, workspaceSettings(world.google, { WORKSPACE_SYNC_INTERVAL: '1d', ...more }));
   await world.start();
-  await eventually(async () => expect(await world.api.part(DirectoryJob).state()).toHaveProperty('held'));
+  await eventually(async () =>
+    expect(await world.api.part(DirectorySyncService).state()).toHaveProperty('held'),
+  );
   return world;
 }

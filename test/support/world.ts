@@ -4,7 +4,7 @@ import { parseDuration } from '../../src/platform/config/setting-types.js';
 import { Database } from '../../src/platform/database/database.js';
 import { Sql } from '../../src/platform/database/sql.js';
 import { Emulator } from '../../src/emulator/emulator.js';
-import { LogFollower } from '../../src/sessions/revocations/log-follower.service.js';
+import { LogFollowerService } from '../../src/sessions/revocations/log-follower.service.js';
 import { startServer } from '../../src/start-server.js';
 import { Client } from './client.js';
 import { clock } from './clock.js';
@@ -24,7 +24,7 @@ class Replica extends Client {
   }
 
   part = (token) => this.server.app.get(token);
-  sync = () => this.part(LogFollower).sync();
+  sync = () => this.part(LogFollowerService).sync();
   sql = (text, ...values) => this.part(Database).transaction((tx) => tx.query(new Sql(text, values)));
 
   async stop() {

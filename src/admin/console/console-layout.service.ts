@@ -1,8 +1,8 @@
 import { Injectable } from '@nestjs/common';
-import { Origins } from '../../http/access/origins.service.js';
+import { OriginsService } from '../../http/access/origins.service.js';
 import { type Html, html } from '../../platform/common/html.js';
 import type { Language } from '../../http/pages/language.js';
-import { Look } from '../../http/pages/branding.service.js';
+import { BrandingService } from '../../http/pages/branding.service.js';
 import { localTimes, PICTURES } from '../../http/pages/parts.js';
 import type { Fields, Visit } from './routes.js';
 
@@ -45,15 +45,15 @@ export interface Content {
 
 /** Puts the header, the menu and any notice around a page. */
 @Injectable()
-export class Frame {
+export class ConsoleLayoutService {
   constructor(
-    private readonly look: Look,
-    private readonly origins: Origins,
+    private readonly branding: BrandingService,
+    private readonly origins: OriginsService,
   ) {}
 
   show({ reply, user, mayChange, fields }: Visit, page: (view: View) => Content, problem?: string): string {
     const root = this.origins.path('/console');
-    const language = this.look.languages.english;
+    const language = this.branding.languages.english;
     const { url, method } = reply.request;
     const { title, body } = page({ root, fields, mayChange, problem, language });
     const current = /^\/console(\/\w+)?/.exec(url)?.[1] ?? '';
@@ -75,7 +75,7 @@ export class Frame {
       ${!mayChange && html`<p class="notice">You signed in more than an hour ago. <a href="${again}">Sign in again</a> to change anything.</p>`}
       ${body}`,
     };
-    return this.look.render(reply, () => framed, language);
+    return this.branding.render(reply, () => framed, language);
   }
 
   /** Ends a form that worked. */

@@ -3,12 +3,12 @@ import { AccessModule } from '../../http/access/access.module.js';
 import { AuditModule } from '../../events/audit/audit.module.js';
 import { GoogleModule } from '../../providers/google/google.module.js';
 import { LifecycleModule } from '../../sessions/lifecycle/lifecycle.module.js';
-import { LookModule } from '../../http/pages/branding.service.js';
+import { BrandingModule } from '../../http/pages/branding.service.js';
 import { SessionsModule } from '../../sessions/sessions.module.js';
 import { UsersModule } from '../../users/users.module.js';
 import { WebhooksModule } from '../../webhooks/webhooks.module.js';
 import { WorkspaceModule } from '../../workspace/workspace.module.js';
-import { Frame } from './console-layout.service.js';
+import { ConsoleLayoutService } from './console-layout.service.js';
 import { InvitationPagesController } from './invitation-pages.controller.js';
 import { ReportPagesController } from './report-pages.controller.js';
 import { UserPagesController } from './user-pages.controller.js';
@@ -19,13 +19,13 @@ import { UserPagesController } from './user-pages.controller.js';
     AuditModule,
     GoogleModule,
     LifecycleModule,
-    LookModule,
+    BrandingModule,
     SessionsModule,
     UsersModule,
     WebhooksModule,
     WorkspaceModule,
   ],
   controllers: [ReportPagesController, UserPagesController, InvitationPagesController],
-  providers: [Frame],
+  providers: [ConsoleLayoutService],
 })
 export class ConsoleModule {}

@@ -3,7 +3,7 @@ import { Tag } from '../../http/access/route.decorator.js';
 import { validate } from '../../platform/common/validation.js';
 import { invitationQuerySchema, inviteSchema } from '../../users/invitation-views.js';
 import { InvitationsService } from '../../users/invitations.service.js';
-import { Frame } from './console-layout.service.js';
+import { ConsoleLayoutService } from './console-layout.service.js';
 import { invitationsPage } from './list.pages.js';
 import { PAGE_SIZE } from './parts.js';
 import { jsonOrText, problemOf, StaffForm, StaffPage, type Visit, Visited } from './routes.js';
@@ -12,7 +12,7 @@ import { jsonOrText, problemOf, StaffForm, StaffPage, type Visit, Visited } from
 @Tag('Console')
 export class InvitationPagesController {
   constructor(
-    private readonly frame: Frame,
+    private readonly layout: ConsoleLayoutService,
     private readonly invitations: InvitationsService,
   ) {}
 
@@ -40,7 +40,7 @@ export class InvitationPagesController {
     } catch (error) {
       return this.show(visit, problemOf(error, visit));
     }
-    this.frame.done(visit, '/invitations', 'invited');
+    this.layout.done(visit, '/invitations', 'invited');
     return undefined;
   }
 
@@ -48,13 +48,13 @@ export class InvitationPagesController {
   @StaffForm('withdraw an invitation')
   async withdraw(@Param('id') id: string, @Visited() visit: Visit): Promise<void> {
     await this.invitations.withdraw(id, visit.actor);
-    this.frame.done(visit, '/invitations', 'withdrawn');
+    this.layout.done(visit, '/invitations', 'withdrawn');
   }
 
   private async show(visit: Visit, problem?: string): Promise<string> {
     const page = await this.invitations.list(
       validate(invitationQuerySchema, { cursor: visit.fields.cursor, limit: PAGE_SIZE }),
     );
-    return this.frame.show(visit, (view) => invitationsPage(view, page), problem);
+    return this.layout.show(visit, (view) => invitationsPage(view, page), problem);
   }
 }

@@ -1,16 +1,16 @@
 import { Controller, Get, Param, Post } from '@nestjs/common';
 import { Tag } from '../../http/access/route.decorator.js';
-import { ActivityTally } from '../../events/audit/activity-counts.service.js';
+import { ActivityCountsService } from '../../events/audit/activity-counts.service.js';
 import { auditQuerySchema, AuditService } from '../../events/audit/audit.service.js';
 import { Clock } from '../../platform/common/clock.js';
 import type { Health } from '../../platform/common/health.js';
 import { validate } from '../../platform/common/validation.js';
-import { SeenEvents } from '../../providers/google/seen-events.store.js';
+import { SeenEventsStore } from '../../providers/google/seen-events.store.js';
 import { UsersService } from '../../users/users.service.js';
 import { failedQuerySchema } from '../../webhooks/webhook-views.js';
 import { WebhooksService } from '../../webhooks/webhooks.service.js';
-import { DirectoryHealth } from '../../workspace/directory-health.service.js';
-import { Frame } from './console-layout.service.js';
+import { DirectoryHealthService } from '../../workspace/directory-health.service.js';
+import { ConsoleLayoutService } from './console-layout.service.js';
 import { auditPage, webhooksPage } from './list.pages.js';
 import { type Overview, overviewPage } from './overview.page.js';
 import { PAGE_SIZE, peopleOf } from './parts.js';
@@ -23,12 +23,12 @@ const off = (setting: string): Health => ({ result: 'skip', detail: `${setting} 
 @Tag('Console')
 export class ReportPagesController {
   constructor(
-    private readonly frame: Frame,
+    private readonly layout: ConsoleLayoutService,
     private readonly users: UsersService,
     private readonly audit: AuditService,
-    private readonly tally: ActivityTally,
-    private readonly seen: SeenEvents,
-    private readonly directory: DirectoryHealth,
+    private readonly activityCounts: ActivityCountsService,
+    private readonly seen: SeenEventsStore,
+    private readonly directory: DirectoryHealthService,
     private readonly webhooks: WebhooksService,
     private readonly clock: Clock,
   ) {}
@@ -37,7 +37,7 @@ export class ReportPagesController {
   @StaffPage('The overview')
   async overview(@Visited() visit: Visit): Promise<string> {
     const [activity, { users: flagged }, stream, directory, endpoints] = await Promise.all([
-      this.tally.days(),
+      this.activityCounts.days(),
       this.users.list({ flagged: 'true', limit: 5 }),
       this.seen.health(this.clock.now()),
       this.directory.ofSync(),
@@ -49,7 +49,7 @@ export class ReportPagesController {
       ...endpoints.map(([name, state]): [string, Health] => [`Webhook ${name}`, state]),
     ];
     if (endpoints.length === 0) health.push(['Webhooks', off('WEBHOOK_<NAME>_URL')]);
-    return this.frame.show(visit, (view) => overviewPage(view, { ...activity, flagged, health }));
+    return this.layout.show(visit, (view) => overviewPage(view, { ...activity, flagged, health }));
   }
 
   @Get('audit')
@@ -58,9 +58,9 @@ export class ReportPagesController {
     try {
       const page = await this.audit.list(validate(auditQuerySchema, { ...visit.fields, limit: PAGE_SIZE }));
       const users = await this.users.findAll(peopleOf(page.events));
-      return this.frame.show(visit, (view) => auditPage(view, { ...page, users }));
+      return this.layout.show(visit, (view) => auditPage(view, { ...page, users }));
     } catch (error) {
-      return this.frame.show(visit, auditPage, problemOf(error, visit));
+      return this.layout.show(visit, auditPage, problemOf(error, visit));
     }
   }
 
@@ -70,7 +70,7 @@ export class ReportPagesController {
     const query = validate(failedQuerySchema, { ...visit.fields, limit: PAGE_SIZE });
     const [endpoints, failed] = await Promise.all([this.endpoints(), this.webhooks.failed(query)]);
     const users = await this.users.findAll(failed.events.map((event) => event.user_id));
-    return this.frame.show(visit, (view) => webhooksPage(view, endpoints, failed, users));
+    return this.layout.show(visit, (view) => webhooksPage(view, endpoints, failed, users));
   }
 
   @Post('webhooks/retry')
@@ -83,7 +83,7 @@ export class ReportPagesController {
   @StaffForm('send one event again')
   async retry(@Param('id') id: string | undefined, @Visited() visit: Visit): Promise<void> {
     await this.webhooks.retry(id, visit.actor);
-    this.frame.done(visit, '/webhooks', 'retried');
+    this.layout.done(visit, '/webhooks', 'retried');
   }
 
   private async endpoints(): Promise<[string, Health][]> {

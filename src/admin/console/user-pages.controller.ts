@@ -8,12 +8,12 @@ import {
   noSuchUser,
   userChangeSchema,
 } from '../../sessions/lifecycle/lifecycle.service.js';
-import { UserData, userDataSchema } from '../../sessions/lifecycle/user-data.service.js';
+import { UserDataService, userDataSchema } from '../../sessions/lifecycle/user-data.service.js';
 import { SessionsService } from '../../sessions/sessions.service.js';
 import { userQuerySchema } from '../../users/user-query.js';
 import { type AdminUser, toAdminUser } from '../../users/user-views.js';
 import { UsersService } from '../../users/users.service.js';
-import { Frame, type Notice } from './console-layout.service.js';
+import { ConsoleLayoutService, type Notice } from './console-layout.service.js';
 import { usersPage } from './list.pages.js';
 import { PAGE_SIZE, peopleOf, userPath } from './parts.js';
 import { jsonOrText, problemOf, StaffForm, StaffPage, type Visit, Visited } from './routes.js';
@@ -28,11 +28,11 @@ const edited = (labels: string[], add?: string, remove?: string): string[] =>
 @Tag('Console')
 export class UserPagesController {
   constructor(
-    private readonly frame: Frame,
+    private readonly layout: ConsoleLayoutService,
     private readonly users: UsersService,
     private readonly sessions: SessionsService,
     private readonly lifecycle: LifecycleService,
-    private readonly data: UserData,
+    private readonly data: UserDataService,
     private readonly audit: AuditService,
   ) {}
 
@@ -41,9 +41,9 @@ export class UserPagesController {
   async search(@Visited() visit: Visit): Promise<string> {
     try {
       const found = await this.users.list(validate(userQuerySchema, { ...visit.fields, limit: PAGE_SIZE }));
-      return this.frame.show(visit, (view) => usersPage(view, found));
+      return this.layout.show(visit, (view) => usersPage(view, found));
     } catch (error) {
-      return this.frame.show(visit, usersPage, problemOf(error, visit));
+      return this.layout.show(visit, usersPage, problemOf(error, visit));
     }
   }
 
@@ -97,7 +97,7 @@ export class UserPagesController {
   @StaffForm('sign a user out everywhere')
   async signOut(@Param('id') userId: string, @Visited() visit: Visit): Promise<void> {
     await this.lifecycle.endSessions({ userId }, visit.actor);
-    this.frame.done(visit, userPath(userId), 'signed-out');
+    this.layout.done(visit, userPath(userId), 'signed-out');
   }
 
   @Post(':id/download')
@@ -114,14 +114,14 @@ export class UserPagesController {
   @StaffPage('The page that confirms a deletion')
   async confirmDeletion(@Param('id') id: string, @Visited() visit: Visit): Promise<string> {
     const user = await this.find(id);
-    return this.frame.show(visit, (view) => deleteUserPage(view, user));
+    return this.layout.show(visit, (view) => deleteUserPage(view, user));
   }
 
   @Post(':id/delete')
   @StaffForm('delete a user')
   async delete(@Param('id') userId: string, @Visited() visit: Visit): Promise<void> {
     await this.lifecycle.delete({ userId }, visit.actor);
-    this.frame.done(visit, '/users', 'deleted');
+    this.layout.done(visit, '/users', 'deleted');
   }
 
   private async change(
@@ -135,7 +135,7 @@ export class UserPagesController {
     } catch (error) {
       return this.show(id, visit, problemOf(error, visit));
     }
-    this.frame.done(visit, userPath(id), notice);
+    this.layout.done(visit, userPath(id), notice);
     return undefined;
   }
 
@@ -146,7 +146,7 @@ export class UserPagesController {
       this.audit.list({ user_id: id, limit: HISTORY }),
     ]);
     const people = await this.users.findAll(peopleOf(events));
-    return this.frame.show(visit, (view) => userPage(view, { user, sessions, events, people }), problem);
+    return this.layout.show(visit, (view) => userPage(view, { user, sessions, events, people }), problem);
   }
 
   private async find(id: string): Promise<AdminUser> {

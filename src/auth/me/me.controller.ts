@@ -1,9 +1,9 @@
 import { Body, Controller, Delete, Get, HttpCode, Param, Patch, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
-import { RateLimiter } from '../../http/access/rate-limit.service.js';
+import { RateLimitService } from '../../http/access/rate-limit.service.js';
 import { Allow, Caller, Describe, From, type SignedIn, Tag } from '../../http/access/route.decorator.js';
-import { SessionCookie } from '../../http/access/session-cookie.service.js';
+import { SessionCookieService } from '../../http/access/session-cookie.service.js';
 import { LifecycleService } from '../../sessions/lifecycle/lifecycle.service.js';
 import { ApiError } from '../../platform/common/errors.js';
 import { type Device, sessionListSchema } from '../../sessions/session.js';
@@ -25,8 +25,8 @@ export class MeController {
     private readonly users: UsersService,
     private readonly sessions: SessionsService,
     private readonly lifecycle: LifecycleService,
-    private readonly cookie: SessionCookie,
-    private readonly rateLimiter: RateLimiter,
+    private readonly cookie: SessionCookieService,
+    private readonly rateLimiter: RateLimitService,
   ) {}
 
   @Get()

@@ -17,7 +17,7 @@ import { freePort } from './free-port.js';
 const secret = (): string => randomBytes(24).toString('hex');
 
 /** The emulator, the real service on a temporary database, and an example app. It reads no settings. */
-export class Stage {
+export class DemoEnvironment {
   google!: Emulator;
   serviceUrl = '';
   appUrl = '';

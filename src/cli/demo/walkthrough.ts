@@ -4,7 +4,7 @@ import type { SignedInReply, TokenPair } from '../../auth/auth.schemas.js';
 import { type JsonObject, parseJsonObject } from '../../platform/common/json.js';
 import { accountFor } from '../../emulator/accounts.js';
 import { claimsOf } from '../../emulator/claims.js';
-import type { Stage } from './demo-environment.js';
+import type { DemoEnvironment } from './demo-environment.js';
 
 type Print = (line: string) => void;
 
@@ -29,7 +29,7 @@ const post = (fields: Record<string, string>): RequestInit => ({
   body: new URLSearchParams(fields),
 });
 
-export async function walkThrough(stage: Stage, print: Print): Promise<void> {
+export async function walkThrough(stage: DemoEnvironment, print: Print): Promise<void> {
   const step = tryStep.bind(undefined, print);
   const { google, serviceUrl: service, appUrl } = stage;
 
@@ -84,7 +84,7 @@ export async function walkThrough(stage: Stage, print: Print): Promise<void> {
   print(`   ${'Its records after'.padEnd(38)} ${stage.customers.size}`);
 }
 
-export function invitation({ google, serviceUrl, appUrl }: Stage): string {
+export function invitation({ google, serviceUrl, appUrl }: DemoEnvironment): string {
   return `
 Try it from another terminal:
 

@@ -4,16 +4,16 @@ import { readEnvironment } from '../../platform/config/environment.js';
 import { loadSettings } from '../../platform/config/load-settings.js';
 import type { Settings } from '../../platform/config/settings.js';
 import { Database } from '../../platform/database/database.js';
-import { GOOGLE_URLS, GoogleHttp } from '../../providers/google/google-http.service.js';
+import { GOOGLE_URLS, GoogleHttpService } from '../../providers/google/google-http.service.js';
 import { parseKeys } from '../../providers/google/key-set.js';
-import { SeenEvents } from '../../providers/google/seen-events.store.js';
-import { Keyring } from '../../sessions/tokens/keyring.service.js';
+import { SeenEventsStore } from '../../providers/google/seen-events.store.js';
+import { KeyringService } from '../../sessions/tokens/keyring.service.js';
 import type { Caller } from '../../providers/google/google-credentials.js';
 import { StreamApi, streamProblems } from '../../providers/google/stream-api.js';
 import { withServices } from '../standalone/with-modules.js';
 import { WebhooksModule } from '../../webhooks/webhooks.module.js';
 import { WebhooksService } from '../../webhooks/webhooks.service.js';
-import { DirectoryHealth } from '../../workspace/directory-health.service.js';
+import { DirectoryHealthService } from '../../workspace/directory-health.service.js';
 import { WorkspaceModule } from '../../workspace/workspace.module.js';
 import { checkConsole, checkDirectory, checkInvitations, checkTexts, checkWebhooks } from './features.js';
 import { attempt, type Finding, messageOf } from './findings.js';
@@ -55,7 +55,7 @@ async function checkLink({ storage: { databaseUrl } }: Settings): Promise<Findin
 async function checkGoogle(settings: Settings): Promise<Finding[]> {
   let drift = NaN;
   const keys = await attempt("Google's keys", async () => {
-    const { status, headers, text } = await new GoogleHttp(settings)
+    const { status, headers, text } = await new GoogleHttpService(settings)
       .request(GOOGLE_URLS.keys)
       .catch((error: unknown) => {
         throw new Error(`${messageOf(error)}. Allow outgoing HTTPS to it, or set HTTPS_PROXY.`);
@@ -122,17 +122,17 @@ export async function diagnose(caller: Caller): Promise<Finding[]> {
       return [
         await attempt('database', () => checkDatabase(services.get(Database))),
         await attempt('signing keys', async () => {
-          await services.get(Keyring).reload();
+          await services.get(KeyringService).reload();
           kids = services
-            .get(Keyring)
+            .get(KeyringService)
             .jwks()
             .keys.map((key) => String(key.kid));
           if (kids.length === 0) throw new Error('There is none yet. Start the service.');
           return { detail: `${kids.length}, opened with AUTH_SECRET` };
         }),
-        await attempt('last event', () => services.get(SeenEvents).health(Date.now())),
+        await attempt('last event', () => services.get(SeenEventsStore).health(Date.now())),
         ...(await checkInvitations(settings, services)),
-        ...(await checkDirectory(settings, services.get(DirectoryHealth))),
+        ...(await checkDirectory(settings, services.get(DirectoryHealthService))),
         ...(await checkWebhooks(services.get(WebhooksService))),
         ...(await checkConsole(settings, services)),
         ...(await checkTexts(settings)),

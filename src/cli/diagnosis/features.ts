@@ -5,7 +5,7 @@ import { Languages } from '../../http/pages/languages.js';
 import { InvitationsService } from '../../users/invitations.service.js';
 import { UsersService } from '../../users/users.service.js';
 import type { WebhooksService } from '../../webhooks/webhooks.service.js';
-import type { DirectoryHealth } from '../../workspace/directory-health.service.js';
+import type { DirectoryHealthService } from '../../workspace/directory-health.service.js';
 import { attempt, type Finding } from './findings.js';
 
 // Checks of what is off until it is configured. Each says nothing while it is.
@@ -32,7 +32,10 @@ export async function checkInvitations(
   ];
 }
 
-export async function checkDirectory({ workspace }: Settings, health: DirectoryHealth): Promise<Finding[]> {
+export async function checkDirectory(
+  { workspace }: Settings,
+  health: DirectoryHealthService,
+): Promise<Finding[]> {
   const sync = await health.ofSync();
   return [
     ...(workspace ? [await attempt('directory', () => health.prove())] : []),

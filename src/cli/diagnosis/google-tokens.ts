@@ -5,14 +5,14 @@ import { parseJsonObject } from '../../platform/common/json.js';
 import type { Jws } from '../../platform/common/jws.js';
 import { createLog } from '../../platform/common/log.js';
 import type { Settings } from '../../platform/config/settings.js';
-import { GOOGLE_URLS, GoogleHttp } from '../../providers/google/google-http.service.js';
+import { GOOGLE_URLS, GoogleHttpService } from '../../providers/google/google-http.service.js';
 import { type GoogleIdentity, toIdentity } from '../../providers/google/google-identity.js';
-import { GoogleKeys } from '../../providers/google/google-keys.service.js';
+import { GoogleKeysService } from '../../providers/google/google-keys.service.js';
 import { AFTER_SIGNATURE, BEFORE_SIGNATURE } from '../../providers/google/id-token.checks.js';
 import { IdTokenVerifier } from '../../providers/google/id-token.verifier.js';
 import { EVENT_CHECKS, SecurityEventVerifier } from '../../providers/google/security-event.verifier.js';
-import { Nonces, nonceSpent } from '../../sessions/nonces.service.js';
-import { AccountExtras } from '../../users/account-extras.store.js';
+import { NoncesService, nonceSpent } from '../../sessions/nonces.service.js';
+import { AccountExtrasStore } from '../../users/account-extras.store.js';
 import { hasUser } from '../../users/account.entity.js';
 import { InvitationsService } from '../../users/invitations.service.js';
 import { addresseeOf } from '../../users/mailbox.js';
@@ -21,8 +21,12 @@ import { UsersService } from '../../users/users.service.js';
 import { withServices } from '../standalone/with-modules.js';
 import { attempt, type Finding, judged, messageOf } from './findings.js';
 
-function googleKeys(settings: Settings): GoogleKeys {
-  return new GoogleKeys(new GoogleHttp(settings), new Clock(), createLog('silent', process.stderr));
+function googleKeys(settings: Settings): GoogleKeysService {
+  return new GoogleKeysService(
+    new GoogleHttpService(settings),
+    new Clock(),
+    createLog('silent', process.stderr),
+  );
 }
 
 async function checkInvitation(
@@ -49,7 +53,7 @@ function admissionFindings(
   const google = toIdentity(claims);
   return withServices(settings, async (services) => [
     await attempt('nonce', async () => {
-      const nonces = services.get(Nonces);
+      const nonces = services.get(NoncesService);
       const ours = await nonces.check(google, nonce);
       if (ours && (await nonces.isSpent(ours.hash))) throw nonceSpent();
       return {};
@@ -57,7 +61,7 @@ function admissionFindings(
     await attempt('cut-off and block', async () => {
       const account = await services.get(UsersService).findAccount(google.sub);
       if (!account) {
-        const isBlocked = await services.get(AccountExtras).isBlocked(google.sub);
+        const isBlocked = await services.get(AccountExtrasStore).isBlocked(google.sub);
         return isBlocked ? { result: 'fail', detail: ERRORS.account_disabled[1] } : {};
       }
       const refusal = refusalOf(account, google.issuedAt);
@@ -110,7 +114,7 @@ export async function inspectSecurityEvent(token: string, jws: Jws, settings: Se
 export function askTokeninfo(token: string, settings: Settings): Promise<Finding> {
   return attempt("Google's tokeninfo", async () => {
     const url = `${GOOGLE_URLS.tokeninfo}?id_token=${encodeURIComponent(token)}`;
-    const { status, text } = await new GoogleHttp(settings).request(url);
+    const { status, text } = await new GoogleHttpService(settings).request(url);
     const said = JSON.stringify(parseJsonObject(text) ?? null);
     if (status !== 200) throw new Error(`Google answered ${status}: ${said}`);
     return { detail: `Google accepts it, without checking the audience: ${said}` };

@@ -1,9 +1,9 @@
 import type { Settings } from '../../platform/config/settings.js';
-import { Credentials } from '../../sessions/credentials.service.js';
+import { CredentialsService } from '../../sessions/credentials.service.js';
 import type { SessionKind } from '../../sessions/session.entity.js';
 import { SessionsService } from '../../sessions/sessions.service.js';
 import { type AccessTokenFault, AccessTokensService } from '../../sessions/tokens/access-tokens.service.js';
-import { Keyring } from '../../sessions/tokens/keyring.service.js';
+import { KeyringService } from '../../sessions/tokens/keyring.service.js';
 import { withServices } from '../standalone/with-modules.js';
 import { type Finding, judged } from './findings.js';
 
@@ -22,7 +22,7 @@ const REMEDIES: Record<AccessTokenFault, string> = {
 
 export function inspectAccessToken(settings: Settings, token: string): Promise<Finding[]> {
   return withServices(settings, async (services) => {
-    await services.get(Keyring).reload();
+    await services.get(KeyringService).reload();
     const tokens = services.get(AccessTokensService);
     const access = tokens.read(token);
     const findings: Finding[] = [];
@@ -43,7 +43,7 @@ export function inspectAccessToken(settings: Settings, token: string): Promise<F
 /** Reads only: a refresh token is neither spent nor counted as reused. */
 export function inspectCredential(settings: Settings, kind: SessionKind, token: string): Promise<Finding[]> {
   return withServices(settings, async (services) => {
-    const credential = services.get(Credentials).decode(kind, token);
+    const credential = services.get(CredentialsService).decode(kind, token);
     const issued = judged(
       'issued by us',
       credential !== undefined,

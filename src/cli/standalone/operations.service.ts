@@ -22,7 +22,7 @@ import {
   inviteSchema,
 } from '../../users/invitation-views.js';
 import { InvitationsService } from '../../users/invitations.service.js';
-import { UserNames } from '../../users/user-lookup.service.js';
+import { UserLookupService } from '../../users/user-lookup.service.js';
 import type { AdminUser } from '../../users/user-views.js';
 import { UsersModule } from '../../users/users.module.js';
 import { userQuerySchema } from '../../users/user-query.js';
@@ -30,9 +30,9 @@ import { UsersService } from '../../users/users.service.js';
 
 /** To commands what the admin controller is to routes. A user is named by ID, email or Google's `sub`. */
 @Injectable()
-export class Operations {
+export class OperationsService {
   constructor(
-    private readonly names: UserNames,
+    private readonly names: UserLookupService,
     private readonly users: UsersService,
     private readonly invitationsService: InvitationsService,
     private readonly lifecycle: LifecycleService,
@@ -103,6 +103,6 @@ export class Operations {
 
 @Module({
   imports: [AuditModule, LifecycleModule, SessionsModule, TokensModule, UsersModule],
-  providers: [Operations],
+  providers: [OperationsService],
 })
 export class OperationsModule {}

@@ -21,7 +21,7 @@ const HALVINGS = 4;
 interface Run {
   rule: Rule;
   /** Whether it queues webhooks. */
-  tells: boolean;
+  sendsWebhooks: boolean;
   started: boolean;
 }
 
@@ -42,7 +42,7 @@ const changesAnything = (decisions: Decision[]): boolean =>
 
 /** Applies each batch in one transaction, with its revocations and audit entries. */
 @Injectable()
-export class AccountWriter {
+export class AccountWriterService {
   constructor(
     @InjectRepository(Account) private readonly accounts: Repository<Account>,
     private readonly database: Database,
@@ -51,8 +51,8 @@ export class AccountWriter {
     private readonly audit: AuditService,
   ) {}
 
-  destination(rule: Rule, tells = false): Destination {
-    const run = { rule, tells, started: false };
+  destination(rule: Rule, sendsWebhooks = false): Destination {
+    const run = { rule, sendsWebhooks, started: false };
     return {
       apply: (batch) => this.apply(run, batch, HALVINGS),
       finish: async (totals) => {
@@ -83,16 +83,21 @@ export class AccountWriter {
     }
   }
 
-  private async write(tx: Transaction, { rule, tells, started }: Run, batch: Incoming[]): Promise<Applied> {
+  private async write(
+    tx: Transaction,
+    { rule, sendsWebhooks, started }: Run,
+    batch: Incoming[],
+  ): Promise<Applied> {
     const decisions = await this.decideAndCreate(tx, batch, rule);
     // With the first change, so that an import that is killed has left its trace too.
     if (!started && changesAnything(decisions)) await this.audit.record(tx, stageEntry({ stage: 'started' }));
     const updated = withOutcome(decisions, 'updated');
-    if (tells) await this.lifecycle.tellOf(tx, withOutcome(decisions, 'created'));
+    if (sendsWebhooks) await this.lifecycle.queueWebhooks(tx, withOutcome(decisions, 'created'));
     let sessionsEnded = 0;
     for (const { deletes } of updated)
-      if (deletes) sessionsEnded += await this.lifecycle.deleteWithin(tx, deletes, COMMAND_LINE, { tells });
-    sessionsEnded += (await this.lifecycle.carryOut(tx, updated, { tells })).length;
+      if (deletes)
+        sessionsEnded += await this.lifecycle.deleteWithin(tx, deletes, COMMAND_LINE, { sendsWebhooks });
+    sessionsEnded += (await this.lifecycle.apply(tx, updated, { sendsWebhooks })).length;
     await this.audit.record(tx, ...updated.filter(({ after }) => after.user_id !== null).map(updateEntry));
     return { decisions, sessionsEnded };
   }

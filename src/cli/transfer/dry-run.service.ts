@@ -6,7 +6,7 @@ import { Account } from '../../users/account.entity.js';
 import { decideAll, type Destination, type Rule, withOutcome } from './destination.js';
 
 /** A dry run, where a real one would begin by making the tables. */
-export function rehearsalOnNothing(rule: Rule): Destination {
+export function dryRunWithoutDatabase(rule: Rule): Destination {
   return {
     apply: (batch) =>
       Promise.resolve({
@@ -18,7 +18,7 @@ export function rehearsalOnNothing(rule: Rule): Destination {
 
 /** A dry run. It only reads. */
 @Injectable()
-export class Rehearsal {
+export class DryRunService {
   constructor(
     @InjectRepository(Account) private readonly accounts: Repository<Account>,
     @InjectRepository(Session) private readonly sessions: Repository<Session>,
@@ -41,5 +41,5 @@ export class Rehearsal {
 }
 
 /** Without the service's modules, which would generate a secret. */
-@Module({ imports: [TypeOrmModule.forFeature([Account, Session])], providers: [Rehearsal] })
-export class RehearsalModule {}
+@Module({ imports: [TypeOrmModule.forFeature([Account, Session])], providers: [DryRunService] })
+export class DryRunModule {}

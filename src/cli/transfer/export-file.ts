@@ -1,7 +1,7 @@
 import { writeFile } from 'node:fs/promises';
 import type { Settings } from '../../platform/config/settings.js';
 import { withServices } from '../standalone/with-modules.js';
-import { Exporter, type ExportTotals } from './export.service.js';
+import { ExportService, type ExportTotals } from './export.service.js';
 import type { Format } from './format.js';
 import { TransferModule } from './transfer.module.js';
 import { writeWholeFile } from './whole-file.js';
@@ -20,7 +20,7 @@ export function exportFile(
   return withServices(
     settings,
     (services) => {
-      const text = services.get(Exporter).text(format, totals);
+      const text = services.get(ExportService).text(format, totals);
       if (typeof output === 'function') return output(text);
       return writeWholeFile(output.file, { force: output.force, settings }, (draft) =>
         writeFile(draft, text, { flag: 'r+' }),

@@ -20,7 +20,7 @@ export interface ExportTotals {
   without_user: number;
 }
 
-const standingTime = (seconds: number): string | null => (seconds === 0 ? null : isoTime(seconds * SECOND));
+const statusTime = (seconds: number): string | null => (seconds === 0 ? null : isoTime(seconds * SECOND));
 
 function toExported(account: Account): Exported {
   return {
@@ -40,8 +40,8 @@ function toExported(account: Account): Exported {
     flags: account.flags,
     disabled: account.disabled,
     blocked_by_google: account.blocked,
-    blocked_as_of: standingTime(account.blocked_as_of),
-    cutoff: standingTime(account.cutoff),
+    blocked_as_of: statusTime(account.blocked_as_of),
+    cutoff: statusTime(account.cutoff),
     has_user: account.user_id !== null,
     claims: account.claims,
   };
@@ -68,7 +68,7 @@ function csv(rows: string[][]): string {
 }
 
 @Injectable()
-export class Exporter {
+export class ExportService {
   constructor(@InjectRepository(Account) private readonly accounts: Repository<Account>) {}
 
   /** The text of an export, in the order of the subs. A page is read only when the one before has been taken. */

@@ -2,14 +2,14 @@ import type { Readable } from 'node:stream';
 import type { Settings } from '../../platform/config/settings.js';
 import { EmptySchemaError } from '../../platform/database/schema.js';
 import { withModules } from '../standalone/with-modules.js';
-import { AccountWriter } from './account-writer.service.js';
+import { AccountWriterService } from './account-writer.service.js';
 import type { Destination } from './destination.js';
 import { type Format, formatOfName, type Origin } from './format.js';
 import type { ImportReport } from './import-report.js';
 import { importUsers } from './importer.js';
 import { openInput } from './input.js';
 import { decide, decideAfterRestore } from './merge.js';
-import { Rehearsal, RehearsalModule, rehearsalOnNothing } from './dry-run.service.js';
+import { DryRunService, DryRunModule, dryRunWithoutDatabase } from './dry-run.service.js';
 import { TransferModule } from './transfer.module.js';
 
 export interface ImportOptions {
@@ -36,18 +36,18 @@ export async function importFile(
   };
   const rule = afterRestore ? decideAfterRestore : decide;
   const run = (destination: Destination): Promise<void> => importUsers(source, destination, report);
-  const rehearse = (): Promise<void> =>
-    withModules(settings, 'require', [RehearsalModule], (it) =>
-      run(it.get(Rehearsal).destination(rule)),
+  const dryRun = (): Promise<void> =>
+    withModules(settings, 'require', [DryRunModule], (it) =>
+      run(it.get(DryRunService).destination(rule)),
     ).catch((error: unknown) => {
       if (!(error instanceof EmptySchemaError)) throw error;
-      return run(rehearsalOnNothing(rule));
+      return run(dryRunWithoutDatabase(rule));
     });
   try {
-    if (report.dry_run) await rehearse();
+    if (report.dry_run) await dryRun();
     else
       await withModules(settings, 'apply', [TransferModule], (it) =>
-        run(it.get(AccountWriter).destination(rule, webhooks)),
+        run(it.get(AccountWriterService).destination(rule, webhooks)),
       );
   } catch (error) {
     if (report.lines === 0) throw error;

@@ -30,7 +30,7 @@ function booleanIn(values: Values, field: Field): boolean | undefined {
 }
 
 /** Unix seconds, or 0. Neither time can be moved back, so one in the future would lock the owner out. */
-function standingTime(values: Values, field: Field, now: number): number {
+function statusTime(values: Values, field: Field, now: number): number {
   if (isEmpty(values[field])) return 0;
   const seconds = Math.floor(readTime(field, values[field], true) / SECOND);
   // The exporting service allowed Google one skew, and its clock may be another from ours.
@@ -88,9 +88,9 @@ export function toIncoming(values: Values, now: number): Incoming {
   if (!hasUser && (id !== undefined || describesUser(columns)))
     throw new BadLine("has_user is false, yet the line has a user's data. Remove the data, or write true.");
   const blocked = booleanIn(values, 'blocked_by_google');
-  const asOf = standingTime(values, 'blocked_as_of', now);
+  const asOf = statusTime(values, 'blocked_as_of', now);
   if (blocked === undefined && asOf > 0)
     throw new BadLine('blocked_as_of is given without blocked_by_google. Give both or neither.');
   const block = blocked === undefined ? undefined : { blocked, asOf };
-  return { sub, id, hasUser, columns, block, cutoff: standingTime(values, 'cutoff', now) };
+  return { sub, id, hasUser, columns, block, cutoff: statusTime(values, 'cutoff', now) };
 }

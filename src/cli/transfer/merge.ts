@@ -2,11 +2,11 @@ import { SECOND } from '../../platform/common/clock.js';
 import { newId } from '../../platform/common/random.js';
 import { Account, changedColumns, emailKey, hasUser, type UserAccount } from '../../users/account.entity.js';
 import { claimsLost } from '../../users/claims.js';
-import { changeStanding, type Decided, missingFrom, withoutUser } from '../../users/account-status.js';
+import { changeStatus, type AccountChange, missingFrom, withoutUser } from '../../users/account-status.js';
 import type { Incoming } from './incoming.js';
 import { quote } from './problems.js';
 
-export interface Change extends Decided {
+export interface Change extends AccountChange {
   outcome: 'created' | 'updated' | 'unchanged';
   /** The columns that differ from a stored account's. */
   changed: (keyof Account)[];
@@ -17,9 +17,9 @@ export interface Change extends Decided {
 
 export type Decision = Change | { outcome: 'refused'; message: string };
 
-function merge(stored: Account, line: Incoming, now: number): Decided {
+function merge(stored: Account, line: Incoming, now: number): AccountChange {
   const { roles, claims, flags, disabled, ...fields } = line.columns;
-  const decided = changeStanding(stored, {
+  const decided = changeStatus(stored, {
     ...(line.hasUser && { roles, claims, disabled }),
     flags: flags && { given: flags, replacing: line.hasUser ? 'ours' : 'none' },
     block: line.block && { ...line.block, inOrder: false },

@@ -7,7 +7,7 @@ import { copyDatabase, type CopyProgress } from '../../platform/database/copy.js
 import { Database } from '../../platform/database/database.js';
 import { postgresEngine } from '../../platform/database/postgres-engine.js';
 import { withServices } from '../standalone/with-modules.js';
-import { Keyring } from '../../sessions/tokens/keyring.service.js';
+import { KeyringService } from '../../sessions/tokens/keyring.service.js';
 
 export interface Move {
   /** By table. */
@@ -27,7 +27,7 @@ export async function move(settings: Settings, url: string, progress: CopyProgre
   const target = postgresEngine(url, storage, log, { name: schema, ifElsewhere: 'ignore them' });
   const rows = await withServices(settings, async (services) => {
     // Better to hear now that this is the wrong secret than from a service that will not start.
-    await services.get(Keyring).reload();
+    await services.get(KeyringService).reload();
     return copyDatabase(services.get(Database), target, progress);
   });
   return {

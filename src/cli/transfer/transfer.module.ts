@@ -4,11 +4,11 @@ import { AuditModule } from '../../events/audit/audit.module.js';
 import { LifecycleModule } from '../../sessions/lifecycle/lifecycle.module.js';
 import { Account } from '../../users/account.entity.js';
 import { UsersModule } from '../../users/users.module.js';
-import { AccountWriter } from './account-writer.service.js';
-import { Exporter } from './export.service.js';
+import { AccountWriterService } from './account-writer.service.js';
+import { ExportService } from './export.service.js';
 
 @Module({
   imports: [TypeOrmModule.forFeature([Account]), AuditModule, LifecycleModule, UsersModule],
-  providers: [AccountWriter, Exporter],
+  providers: [AccountWriterService, ExportService],
 })
 export class TransferModule {}

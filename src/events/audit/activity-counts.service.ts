@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { Clock, DAY, isoTime } from '../../platform/common/clock.js';
 import { Database } from '../../platform/database/database.js';
@@ -25,7 +25,7 @@ interface Row {
 
 /** Counts the audit log by day as it grows, so that a chart of millions of entries costs a short read. */
 @Injectable()
-export class ActivityTally {
+export class ActivityCountsService {
   private readonly rows = new Map<string, Row>();
   private countedTo: number | undefined;
   /** The last ID of the look before. An entry with a lower one may have committed after it, but has by now. */
@@ -49,7 +49,7 @@ export class ActivityTally {
         this.rows.set(key, { ...row, entries: row.entries + (this.rows.get(key)?.entries ?? 0) });
       }
       this.countedTo = upTo;
-      await nextTurn();
+      await yieldToEventLoop();
     }
     for (const [key, { day }] of this.rows) if (day < this.firstDay) this.rows.delete(key);
   }

@@ -4,7 +4,7 @@ import { newId } from '../../platform/common/random.js';
 import { Settings } from '../../platform/config/settings.js';
 import type { Endpoint, WebhookType } from '../../platform/config/webhook-settings.js';
 import type { Transaction } from '../../platform/database/transaction.js';
-import { Jobs, JobsModule } from '../../platform/jobs/jobs.service.js';
+import { JobsService, JobsModule } from '../../platform/jobs/jobs.service.js';
 import { insertEvents } from './outbox.sql.js';
 
 const NAME = 'webhooks';
@@ -21,11 +21,11 @@ export interface UserEvent {
 
 /** The writing side of webhooks. An event is queued in the transaction of its change, so neither is without the other. */
 @Injectable()
-export class Outbox {
+export class OutboxService {
   private subscribers: Subscriber[] | undefined;
 
   constructor(
-    private readonly jobs: Jobs,
+    private readonly jobs: JobsService,
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {}
@@ -56,5 +56,5 @@ export class Outbox {
   }
 }
 
-@Module({ imports: [JobsModule], providers: [Outbox], exports: [Outbox] })
+@Module({ imports: [JobsModule], providers: [OutboxService], exports: [OutboxService] })
 export class OutboxModule {}

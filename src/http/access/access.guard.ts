@@ -2,23 +2,23 @@ import { type CanActivate, type ExecutionContext, Injectable } from '@nestjs/com
 import { Reflector } from '@nestjs/core';
 import type { FastifyRequest } from 'fastify';
 import { ApiError } from '../../platform/common/errors.js';
-import { Operators } from './operator-auth.service.js';
-import { RateLimiter } from './rate-limit.service.js';
+import { OperatorAuthService } from './operator-auth.service.js';
+import { RateLimitService } from './rate-limit.service.js';
 import { CALLERS, type Callers, requestOf, type Throttle, THROTTLED } from './route.decorator.js';
-import { SessionCallers } from './session-auth.service.js';
-import { StaffCallers } from './staff-auth.service.js';
-import { Turnstile } from './throttle.service.js';
+import { SessionAuthService } from './session-auth.service.js';
+import { StaffAuthService } from './staff-auth.service.js';
+import { ThrottleService } from './throttle.service.js';
 
 /** Stands before every route, and enforces its `@Allow` and `@Throttled`. */
 @Injectable()
 export class AccessGuard implements CanActivate {
   constructor(
     private readonly reflector: Reflector,
-    private readonly sessions: SessionCallers,
-    private readonly staff: StaffCallers,
-    private readonly operators: Operators,
-    private readonly rateLimiter: RateLimiter,
-    private readonly turnstile: Turnstile,
+    private readonly sessions: SessionAuthService,
+    private readonly staff: StaffAuthService,
+    private readonly operators: OperatorAuthService,
+    private readonly rateLimiter: RateLimitService,
+    private readonly throttle: ThrottleService,
   ) {}
 
   async canActivate(context: ExecutionContext): Promise<boolean> {
@@ -29,7 +29,7 @@ export class AccessGuard implements CanActivate {
       // Behind a carrier's or an office's address, a neighbour must not be able to starve a session.
       const session = throttle === 'address' ? undefined : this.sessions.claimedSession(request, throttle);
       this.rateLimiter.spend(session ? 'session' : 'address', session ?? request.device.ip ?? '');
-      await this.turnstile.pass();
+      await this.throttle.pass();
     }
     request.caller = await this.identify(this.reflector.get<Callers | undefined>(CALLERS, handler), request);
     return true;

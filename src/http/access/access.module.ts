@@ -3,21 +3,34 @@ import { APP_GUARD } from '@nestjs/core';
 import { SessionsModule } from '../../sessions/sessions.module.js';
 import { TokensModule } from '../../sessions/tokens/tokens.module.js';
 import { AccessGuard } from './access.guard.js';
-import { Devices } from './devices.service.js';
-import { Operators } from './operator-auth.service.js';
-import { Origins } from './origins.service.js';
-import { RateLimiter } from './rate-limit.service.js';
-import { RequestReporter } from './request-log.service.js';
-import { SessionCallers } from './session-auth.service.js';
-import { SessionCookie } from './session-cookie.service.js';
-import { StaffCallers } from './staff-auth.service.js';
-import { Turnstile } from './throttle.service.js';
+import { DevicesService } from './devices.service.js';
+import { OperatorAuthService } from './operator-auth.service.js';
+import { OriginsService } from './origins.service.js';
+import { RateLimitService } from './rate-limit.service.js';
+import { RequestLogService } from './request-log.service.js';
+import { SessionAuthService } from './session-auth.service.js';
+import { SessionCookieService } from './session-cookie.service.js';
+import { StaffAuthService } from './staff-auth.service.js';
+import { ThrottleService } from './throttle.service.js';
 
-const shared = [Devices, Origins, RateLimiter, RequestReporter, SessionCallers, SessionCookie];
+const shared = [
+  DevicesService,
+  OriginsService,
+  RateLimitService,
+  RequestLogService,
+  SessionAuthService,
+  SessionCookieService,
+];
 
 @Module({
   imports: [SessionsModule, TokensModule],
-  providers: [...shared, Operators, StaffCallers, Turnstile, { provide: APP_GUARD, useClass: AccessGuard }],
+  providers: [
+    ...shared,
+    OperatorAuthService,
+    StaffAuthService,
+    ThrottleService,
+    { provide: APP_GUARD, useClass: AccessGuard },
+  ],
   exports: shared,
 })
 export class AccessModule {}

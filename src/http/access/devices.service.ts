@@ -14,7 +14,7 @@ function plainAddress(address = ''): string | null {
 }
 
 @Injectable()
-export class Devices {
+export class DevicesService {
   private readonly trusted: (address: string, hop: number) => boolean;
 
   constructor(settings: Settings) {

@@ -19,7 +19,7 @@ const matches = (given: string, secret: string): boolean => sameSecret(unquoted(
 
 /** Recognises the credentials that come from settings: service clients and the admin token. */
 @Injectable()
-export class Operators {
+export class OperatorAuthService {
   constructor(private readonly settings: Settings) {}
 
   get hasAdmin(): boolean {

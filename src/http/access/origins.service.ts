@@ -9,7 +9,7 @@ export function isSafeMethod(method: unknown): boolean {
 
 /** The pages that may use the cookie, and the places that a sign-in may lead to. */
 @Injectable()
-export class Origins {
+export class OriginsService {
   constructor(private readonly settings: Settings) {}
 
   allows(origin: string | undefined): boolean {

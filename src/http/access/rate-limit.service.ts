@@ -19,7 +19,7 @@ const SPENT = {
 
 /** Budgets of `RATE_LIMIT_PER_MINUTE`, in windows of a minute. None can use up another. */
 @Injectable()
-export class RateLimiter {
+export class RateLimitService {
   private readonly windows = new LRUCache<string, { endsAt: number; count: number }>({ max: 50_000 });
 
   constructor(

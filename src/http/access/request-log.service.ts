@@ -29,7 +29,7 @@ export function requestId(request: IncomingMessage): string {
 
 /** The log line and the metrics of each request. */
 @Injectable()
-export class RequestReporter {
+export class RequestLogService {
   private readonly logsEverything: boolean;
 
   constructor(

@@ -2,27 +2,27 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import { ApiError } from '../../platform/common/errors.js';
-import { Authenticator } from '../../sessions/token-auth.service.js';
-import { CookieAuthenticator } from '../../sessions/cookie-auth.service.js';
-import { Credentials, looksLikeCredential } from '../../sessions/credentials.service.js';
+import { TokenAuthService } from '../../sessions/token-auth.service.js';
+import { CookieAuthService } from '../../sessions/cookie-auth.service.js';
+import { CredentialsService, looksLikeCredential } from '../../sessions/credentials.service.js';
 import { SessionsService } from '../../sessions/sessions.service.js';
 import { AccessTokensService } from '../../sessions/tokens/access-tokens.service.js';
 import { bearerToken } from './operator-auth.service.js';
-import { isSafeMethod, Origins } from './origins.service.js';
+import { isSafeMethod, OriginsService } from './origins.service.js';
 import type { HeldSession, SignedIn } from './route.decorator.js';
-import { SessionCookie } from './session-cookie.service.js';
+import { SessionCookieService } from './session-cookie.service.js';
 
 /** Finds the session behind a request. */
 @Injectable()
-export class SessionCallers {
+export class SessionAuthService {
   constructor(
-    private readonly authenticator: Authenticator,
-    private readonly cookies: CookieAuthenticator,
+    private readonly authenticator: TokenAuthService,
+    private readonly cookies: CookieAuthService,
     private readonly sessions: SessionsService,
     private readonly tokens: AccessTokensService,
-    private readonly credentials: Credentials,
-    private readonly cookie: SessionCookie,
-    private readonly origins: Origins,
+    private readonly credentials: CredentialsService,
+    private readonly cookie: SessionCookieService,
+    private readonly origins: OriginsService,
   ) {}
 
   /**

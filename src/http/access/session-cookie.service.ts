@@ -19,7 +19,7 @@ export function readCookies({ cookie = '' }: IncomingHttpHeaders, name: string):
 }
 
 @Injectable()
-export class SessionCookie {
+export class SessionCookieService {
   readonly name: string;
   private readonly attributes: SerializeOptions;
 

@@ -4,16 +4,16 @@ import { Clock, HOUR, SECOND } from '../../platform/common/clock.js';
 import { ApiError } from '../../platform/common/errors.js';
 import { Settings } from '../../platform/config/settings.js';
 import { rolesOf } from '../../users/account.entity.js';
-import { isSafeMethod, Origins } from './origins.service.js';
+import { isSafeMethod, OriginsService } from './origins.service.js';
 import type { Staff } from './route.decorator.js';
-import { SessionCallers } from './session-auth.service.js';
+import { SessionAuthService } from './session-auth.service.js';
 
 /** Lets the holders of `ADMIN_ROLE` into the console. */
 @Injectable()
-export class StaffCallers {
+export class StaffAuthService {
   constructor(
-    private readonly sessions: SessionCallers,
-    private readonly origins: Origins,
+    private readonly sessions: SessionAuthService,
+    private readonly origins: OriginsService,
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {}

@@ -17,7 +17,7 @@ async function refuse(): Promise<never> {
  * that sign in would put a thousand signature checks ahead of every `/v1/verify` and security event.
  */
 @Injectable()
-export class Turnstile {
+export class ThrottleService {
   private passed = 0;
   private allowance = PER_TURN;
   private readonly queued: (() => void)[] = [];

@@ -4,13 +4,13 @@ import { Controller, Get, Param, Res, StreamableFile } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { Allow, Describe } from '../access/route.decorator.js';
-import { SessionCookie } from '../access/session-cookie.service.js';
+import { SessionCookieService } from '../access/session-cookie.service.js';
 import { browserFile } from '../../platform/common/browser-files.js';
 import { ApiError } from '../../platform/common/errors.js';
 import type { JsonObject } from '../../platform/common/json.js';
 import { Settings } from '../../platform/config/settings.js';
 import { openApiDocument } from './document.js';
-import { RouteCatalog } from './route-catalog.service.js';
+import { RouteCatalogService } from './route-catalog.service.js';
 
 // Every URL is relative, so that the page works behind a path prefix and on a replica's own address.
 const PAGE = `<!doctype html>
@@ -32,9 +32,9 @@ export class DocsController {
   private document: Promise<JsonObject> | undefined;
 
   constructor(
-    private readonly catalog: RouteCatalog,
+    private readonly catalog: RouteCatalogService,
     private readonly settings: Settings,
-    private readonly cookie: SessionCookie,
+    private readonly cookie: SessionCookieService,
   ) {}
 
   @Get('openapi.json')

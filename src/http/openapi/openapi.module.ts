@@ -2,11 +2,11 @@ import { Module } from '@nestjs/common';
 import { DiscoveryModule } from '@nestjs/core';
 import { AccessModule } from '../access/access.module.js';
 import { DocsController } from './docs.controller.js';
-import { RouteCatalog } from './route-catalog.service.js';
+import { RouteCatalogService } from './route-catalog.service.js';
 
 @Module({
   imports: [DiscoveryModule, AccessModule],
   controllers: [DocsController],
-  providers: [RouteCatalog],
+  providers: [RouteCatalogService],
 })
 export class OpenApiModule {}

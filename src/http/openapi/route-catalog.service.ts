@@ -49,7 +49,7 @@ function withoutRepeats({ required, schema, ...parameter }: JsonObject): JsonObj
 
 /** Every controller route: what Nest's decorators say, by way of @nestjs/swagger, and what ours add. */
 @Injectable()
-export class RouteCatalog {
+export class RouteCatalogService {
   /** Set at start, since a provider cannot ask for its application. */
   app!: INestApplication;
 

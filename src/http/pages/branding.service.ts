@@ -9,7 +9,7 @@ import { type Page, renderPage } from './page.js';
 
 /** Gives the service's pages the operator's brand and the visitor's language. */
 @Injectable()
-export class Look {
+export class BrandingService {
   readonly languages: Languages;
   private readonly accent: Html | undefined;
 
@@ -40,5 +40,5 @@ export class Look {
   }
 }
 
-@Module({ providers: [Look], exports: [Look] })
-export class LookModule {}
+@Module({ providers: [BrandingService], exports: [BrandingService] })
+export class BrandingModule {}

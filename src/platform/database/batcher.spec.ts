@@ -1,11 +1,11 @@
 import { jest } from '@jest/globals';
 import { ApiError } from '../common/errors.js';
 import { DEADLINE, RowBusyError, storageUnavailable } from './database.js';
-import { Groups, MAX_GROUPED } from './batcher.js';
+import { Batcher, MAX_GROUPED } from './batcher.js';
 
 function groupsOf(size, failureOf = () => undefined) {
   const tried = [];
-  const groups = new Groups(size, async (items) => {
+  const groups = new Batcher(size, async (items) => {
     tried.push(items);
     const failure = items.map(failureOf).find(Boolean);
     if (failure) throw failure;

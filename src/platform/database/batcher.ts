@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { ApiError } from '../common/errors.js';
 import { DEADLINE, RowBusyError, storageUnavailable } from './database.js';
 
@@ -18,7 +18,7 @@ interface Member<Item, Result> {
  * Does `work` for all the items that are waiting, one group at a time. An item that comes alone is not held up, and
  * the busier it gets, the less each costs. `work` must do all or nothing, and give a result for each item.
  */
-export class Groups<Item, Result> {
+export class Batcher<Item, Result> {
   private readonly waiting: Member<Item, Result>[] = [];
   private running = false;
 
@@ -39,7 +39,7 @@ export class Groups<Item, Result> {
     this.running = true;
     while (this.waiting.length > 0) {
       // Lets every request that has already arrived join the group.
-      await nextTurn();
+      await yieldToEventLoop();
       const failure = await this.run(this.waiting.splice(0, this.size));
       while ((this.waiting[0]?.deadline ?? Infinity) <= performance.now())
         this.waiting.shift()?.reject(failure ?? storageUnavailable(new Error(TOO_LATE)));

@@ -31,8 +31,10 @@ export const BooleanColumn = (options?: Options): PropertyDecorator =>
 export const JsonColumn = (): PropertyDecorator => Column('text', { transformer: AS_JSON });
 
 /** A value from another table, which comes with each read. `query` gets the name by which the row's table goes. */
-export const ReadAlong = (kind: 'boolean' | 'json', query: (table: string) => string): PropertyDecorator =>
-  VirtualColumn('text', { query, transformer: kind === 'json' ? AS_JSON : AS_INTEGER });
+export const SubqueryColumn = (
+  kind: 'boolean' | 'json',
+  query: (table: string) => string,
+): PropertyDecorator => VirtualColumn('text', { query, transformer: kind === 'json' ? AS_JSON : AS_INTEGER });
 
 /** For plain SQL: turns a row that has some of an entity's columns into that much of the entity, in place. */
 export function fromRow<Row extends ObjectLiteral>(repository: Repository<ObjectLiteral>, row: Row): Row {

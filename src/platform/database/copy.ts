@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { DataSource, type QueryRunner } from 'typeorm';
 import { explained, optionsFor } from './data-source.js';
 import type { Database } from './database.js';
@@ -40,7 +40,7 @@ async function scan(
   for (;;) {
     const where = after.length > 0 ? `WHERE ${key} > ${mark}` : '';
     // SQLite never yields by itself, and the target writes one page while we read the next.
-    const reading = nextTurn().then(() =>
+    const reading = yieldToEventLoop().then(() =>
       read(`SELECT * FROM ${table} ${where} ORDER BY ${key} LIMIT ${PAGE}`, after),
     );
     const [rows] = await Promise.all([reading, taking]);

@@ -9,8 +9,8 @@ import type { Transaction } from './transaction.js';
  * Work waits in lanes, so that a flood in one leaves room for the others: reading the log;
  * revocations by Google or an operator; renewing cookies; revocations that any user can ask for; all else.
  */
-export const LANES = ['follow', 'revoke', 'check', 'signOut', 'routine'] as const;
-export type Lane = (typeof LANES)[number];
+export const WORK_QUEUES = ['follow', 'revoke', 'check', 'signOut', 'routine'] as const;
+export type WorkQueue = (typeof WORK_QUEUES)[number];
 
 /** Units of work that may wait in one lane. The next is refused. */
 export const MAX_WAITING = 1000;
@@ -52,19 +52,19 @@ export abstract class Database {
   }
 
   /** Reads committed rows. */
-  abstract read<Row>(statement: Sql, lane?: Lane): Promise<Row[]>;
+  abstract read<Row>(statement: Sql, queue?: WorkQueue): Promise<Row[]>;
 
   /**
    * Throwing from `work` undoes it. It may run twice after a deadlock, and must await nothing but `tx`:
    * on SQLite everything else waits for it, until it is undone at `IDLE_LIMIT`.
    */
-  abstract transaction<T>(work: Work<T>, lane?: Lane): Promise<T>;
+  abstract transaction<T>(work: Work<T>, queue?: WorkQueue): Promise<T>;
 
   /**
    * Runs statements in order as one transaction and one round trip, and gives the rows of each.
    * Each sees what was committed by the time it starts, so a later one may rely on an earlier one's lock.
    */
-  abstract batch(statements: Sql[], lane?: Lane): Promise<unknown[][]>;
+  abstract batch(statements: Sql[], queue?: WorkQueue): Promise<unknown[][]>;
 
   /** Calls `wake` when another process may have called `notify`. A hint only: calls can be lost. */
   abstract listen(wake: () => void): void;
@@ -86,19 +86,22 @@ export abstract class Database {
   abstract close(): Promise<void>;
 
   /** A repository whose work waits in another lane than the routine one. */
-  inLane<Entity extends ObjectLiteral>(lane: Lane, repository: Repository<Entity>): Repository<Entity> {
+  inQueue<Entity extends ObjectLiteral>(
+    queue: WorkQueue,
+    repository: Repository<Entity>,
+  ): Repository<Entity> {
     const source = repository.manager.dataSource;
-    return source.createEntityManager(this.runner(source, lane)).getRepository(repository.target);
+    return source.createEntityManager(this.runner(source, queue)).getRepository(repository.target);
   }
 
   /** Outside a unit of work, a read sees only what is committed, and each write is a unit of its own. */
-  runner(source: DataSource, lane: Lane = 'routine'): QueryRunner {
+  runner(source: DataSource, queue: WorkQueue = 'routine'): QueryRunner {
     return routedRunner(source, {
       run: async (statement) =>
         /^\s*SELECT\b/i.test(statement.text)
-          ? { rows: await this.read(statement, lane), affected: 0 }
-          : this.transaction((tx) => tx.run(statement), lane),
-      begin: (work) => this.transaction((tx) => work(tx.run), lane),
+          ? { rows: await this.read(statement, queue), affected: 0 }
+          : this.transaction((tx) => tx.run(statement), queue),
+      begin: (work) => this.transaction((tx) => work(tx.run), queue),
     });
   }
 }

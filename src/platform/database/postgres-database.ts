@@ -5,12 +5,12 @@ import {
   DEADLINE,
   type Description,
   IDLE_LIMIT,
-  type Lane,
+  type WorkQueue,
   storageUnavailable,
   type Work,
 } from './database.js';
 import { buildConcurrently, validIndexes } from './postgres-indexes.js';
-import { PostgresLane } from './postgres-pool-share.js';
+import { PostgresPoolShare } from './postgres-pool-share.js';
 import { CHANNEL, isPooled, PostgresListener, POOLED_POLL } from './postgres-listener.js';
 import { otherWriters } from './postgres-privileges.js';
 import { type Home, setPath } from './postgres-schema.js';
@@ -42,7 +42,7 @@ function ignore(): void {
 
 export class PostgresDatabase extends Database {
   readonly engine = 'postgres';
-  private readonly lanes: Record<Lane, PostgresLane>;
+  private readonly queues: Record<WorkQueue, PostgresPoolShare>;
   private readonly begin: Sql;
   private prepares: boolean;
   private listener: PostgresListener | undefined;
@@ -55,22 +55,22 @@ export class PostgresDatabase extends Database {
     super();
     this.begin = new Sql(options.home.needsPath ? `${BEGIN}; ${setPath(options.home.schema)}` : BEGIN, []);
     this.prepares = options.preparedStatements;
-    this.lanes = {
-      follow: new PostgresLane(1),
-      revoke: new PostgresLane(2),
-      check: new PostgresLane(2),
-      signOut: new PostgresLane(2),
-      routine: new PostgresLane(options.poolSize - 7),
+    this.queues = {
+      follow: new PostgresPoolShare(1),
+      revoke: new PostgresPoolShare(2),
+      check: new PostgresPoolShare(2),
+      signOut: new PostgresPoolShare(2),
+      routine: new PostgresPoolShare(options.poolSize - 7),
     };
   }
 
-  async read<Row>(statement: Sql, lane: Lane = 'routine'): Promise<Row[]> {
-    if (this.options.home.needsPath) return (await this.pipeline([statement], lane, false))[0] as Row[];
-    return this.withConnection(lane, async (client) => (await execute(client, statement)).rows as Row[]);
+  async read<Row>(statement: Sql, queue: WorkQueue = 'routine'): Promise<Row[]> {
+    if (this.options.home.needsPath) return (await this.pipeline([statement], queue, false))[0] as Row[];
+    return this.withConnection(queue, async (client) => (await execute(client, statement)).rows as Row[]);
   }
 
-  async transaction<T>(work: Work<T>, lane: Lane = 'routine'): Promise<T> {
-    const [result, done] = await this.withConnection(lane, async (client) => {
+  async transaction<T>(work: Work<T>, queue: WorkQueue = 'routine'): Promise<T> {
+    const [result, done] = await this.withConnection(queue, async (client) => {
       let open = true;
       let failure: unknown;
       // Statements that were sent behind a failed one fail too, and would hide why.
@@ -99,12 +99,12 @@ export class PostgresDatabase extends Database {
   }
 
   /** Batches are the few statements of sign-in and refresh, which take longer to plan than to run. */
-  batch(statements: Sql[], lane: Lane = 'routine'): Promise<unknown[][]> {
-    return this.pipeline(statements, lane, this.prepares).catch((error: unknown) => {
+  batch(statements: Sql[], queue: WorkQueue = 'routine'): Promise<unknown[][]> {
+    return this.pipeline(statements, queue, this.prepares).catch((error: unknown) => {
       if (!lostPrepared(error)) throw error;
       if (this.prepares) this.log.info('A pooler does not carry prepared statements; going on without them');
       this.prepares = false;
-      return this.pipeline(statements, lane, false);
+      return this.pipeline(statements, queue, false);
     });
   }
 
@@ -157,8 +157,8 @@ export class PostgresDatabase extends Database {
     await this.listener?.close();
   }
 
-  private pipeline(statements: Sql[], lane: Lane, prepare: boolean): Promise<unknown[][]> {
-    return this.withConnection(lane, async (client) => {
+  private pipeline(statements: Sql[], queue: WorkQueue, prepare: boolean): Promise<unknown[][]> {
+    return this.withConnection(queue, async (client) => {
       // One write for all. After a failure PostgreSQL skips the rest and takes COMMIT as a rollback.
       client.connection.stream.cork();
       const sent = [
@@ -173,7 +173,7 @@ export class PostgresDatabase extends Database {
   }
 
   /** One deadline covers the lane, the pool and the queries: a frozen server accepts and never answers. */
-  private withConnection<T>(lane: Lane, use: (client: pg.PoolClient) => Promise<T>): Promise<T> {
+  private withConnection<T>(queue: WorkQueue, use: (client: pg.PoolClient) => Promise<T>): Promise<T> {
     return new Promise<T>((resolve, reject) => {
       let held: pg.PoolClient | undefined;
       const askedAt = performance.now();
@@ -192,12 +192,12 @@ export class PostgresDatabase extends Database {
           client.off('error', ignore).release(client.connection.stream.destroyed);
         }
       };
-      const stopWaiting = this.lanes[lane].enter(() => {
+      const stopWaiting = this.queues[queue].enter(() => {
         void run()
           .then(resolve, reject)
           .finally(() => {
             clearTimeout(timer);
-            this.lanes[lane].leave();
+            this.queues[queue].leave();
           });
       });
       const timer = setTimeout(() => {

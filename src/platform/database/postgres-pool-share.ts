@@ -2,7 +2,7 @@ import { ApiError } from '../common/errors.js';
 import { MAX_WAITING } from './database.js';
 
 /** Limits how many of the pool's connections one kind of work may hold. */
-export class PostgresLane {
+export class PostgresPoolShare {
   private readonly waiting = new Set<() => void>();
 
   constructor(private free: number) {}

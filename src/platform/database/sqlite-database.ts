@@ -1,6 +1,13 @@
-import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
+import { setImmediate as yieldToEventLoop, setTimeout as delay } from 'node:timers/promises';
 import { ApiError } from '../common/errors.js';
-import { Database, DEADLINE, type Lane, LANES, MAX_WAITING, storageUnavailable } from './database.js';
+import {
+  Database,
+  DEADLINE,
+  type WorkQueue,
+  WORK_QUEUES,
+  MAX_WAITING,
+  storageUnavailable,
+} from './database.js';
 import { type Description, IDLE_LIMIT, type Work } from './database.js';
 import { type SearchIndex, searchIndexes } from './search-indexes.js';
 import { type Run, Sql, sql } from './sql.js';
@@ -37,14 +44,14 @@ interface Unit {
  */
 export class SqliteDatabase extends Database {
   readonly engine = 'sqlite';
-  private readonly waiting: Record<Lane, Unit[]> = {
+  private readonly waiting: Record<WorkQueue, Unit[]> = {
     follow: [],
     revoke: [],
     check: [],
     signOut: [],
     routine: [],
   };
-  private readonly turns = LANES.map((lane) => this.waiting[lane]);
+  private readonly turns = WORK_QUEUES.map((queue) => this.waiting[queue]);
   private draining: Promise<void> | undefined;
   private abandonUnit: ((error: Error) => void) | undefined;
   private openGroup: Promise<void> | undefined;
@@ -60,18 +67,18 @@ export class SqliteDatabase extends Database {
     return this.connection.execute(statement).rows as Row[];
   }
 
-  async transaction<T>(work: Work<T>, lane: Lane = 'routine'): Promise<T> {
-    if (this.waiting[lane].length >= MAX_WAITING) throw OVERLOADED;
+  async transaction<T>(work: Work<T>, queue: WorkQueue = 'routine'): Promise<T> {
+    if (this.waiting[queue].length >= MAX_WAITING) throw OVERLOADED;
     return new Promise<T>((resolve, reject) => {
-      this.waiting[lane].push({ work, resolve, reject, deadline: performance.now() + DEADLINE });
+      this.waiting[queue].push({ work, resolve, reject, deadline: performance.now() + DEADLINE });
       this.draining ??= this.drain();
     });
   }
 
-  batch(statements: Sql[], lane?: Lane): Promise<unknown[][]> {
+  batch(statements: Sql[], queue?: WorkQueue): Promise<unknown[][]> {
     return this.transaction(
       () => Promise.resolve(statements.map((statement) => this.connection.execute(statement).rows)),
-      lane,
+      queue,
     );
   }
 
@@ -124,10 +131,10 @@ export class SqliteDatabase extends Database {
   private async drain(): Promise<void> {
     do {
       // Lets every request that has already arrived join the group.
-      await nextTurn();
+      await yieldToEventLoop();
       if (this.begin()) await (this.openGroup = this.runGroup().finally(() => (this.openGroup = undefined)));
       else await delay(BUSY_PAUSE);
-    } while (LANES.some((lane) => this.waiting[lane].length > 0));
+    } while (WORK_QUEUES.some((queue) => this.waiting[queue].length > 0));
     this.draining = undefined;
   }
 

@@ -11,14 +11,14 @@ import { Job } from './job.entity.js';
 export interface Schedule {
   name: string;
   /** Milliseconds of silence after which another replica takes over. */
-  patience: number;
+  timeout: number;
   /** No turn is due later than this from now. One that is was set by a wrong clock, or under other settings. */
   longestPause: number;
 }
 
-export class TurnLostError extends Error {}
+export class LeaseLostError extends Error {}
 
-export interface Turn<State> {
+export interface Lease<State> {
   startedAt: number;
   /** What the turn before left. */
   state: Partial<State>;
@@ -28,7 +28,7 @@ export interface Turn<State> {
 
 /** Takes turns through a row, which needs no session of its own and so works through any pooler. */
 @Injectable()
-export class Jobs {
+export class JobsService {
   constructor(
     @InjectRepository(Job) private readonly jobs: Repository<Job>,
     private readonly database: Database,
@@ -49,38 +49,38 @@ export class Jobs {
   async run<State extends object>(
     schedule: Schedule,
     when: 'due' | 'now',
-    work: (turn: Turn<State>) => Promise<{ state: State; nextAt: number }>,
+    work: (lease: Lease<State>) => Promise<{ state: State; nextAt: number }>,
   ): Promise<boolean> {
-    const { name, patience } = schedule;
+    const { name, timeout } = schedule;
     const [ours, startedAt] = [{ name, holder: randomText() }, this.clock.now()];
     const before = await this.claim(schedule, when, ours.holder);
     if (!before) return false;
     const confirm = async (tx: Transaction): Promise<void> => {
-      const { affected } = await tx.use(this.jobs).update(ours, { free_at: this.clock.now() + patience });
-      if (affected === 0) throw new TurnLostError('Another replica, or a command, has taken over.');
+      const { affected } = await tx.use(this.jobs).update(ours, { free_at: this.clock.now() + timeout });
+      if (affected === 0) throw new LeaseLostError('Another replica, or a command, has taken over.');
     };
     const heartbeat = repeat(
-      patience / 3,
+      timeout / 3,
       () => this.database.transaction(confirm, 'revoke'),
       () => undefined,
     );
     const { state, nextAt } = await work({ startedAt, state: before.state, confirm }).finally(() =>
       heartbeat.stop(),
     );
-    await this.database.inLane('revoke', this.jobs).update(ours, { state, free_at: nextAt });
+    await this.database.inQueue('revoke', this.jobs).update(ours, { state, free_at: nextAt });
     return true;
   }
 
   /** Gives the row as it was, if we got the turn. In the lane of revocations, so that no crowd of sign-ins delays it. */
   private async claim(
-    { name, patience, longestPause }: Schedule,
+    { name, timeout, longestPause }: Schedule,
     when: 'due' | 'now',
     holder: string,
   ): Promise<Job | undefined> {
-    const jobs = this.database.inLane('revoke', this.jobs);
+    const jobs = this.database.inQueue('revoke', this.jobs);
     const job = await jobs.findOneBy({ name });
     const now = this.clock.now();
-    const claimed = { name, holder, free_at: now + patience };
+    const claimed = { name, holder, free_at: now + timeout };
     if (!job) {
       const first = { ...claimed, state: {} };
       return jobs.insert(first).then(
@@ -97,5 +97,5 @@ export class Jobs {
   }
 }
 
-@Module({ imports: [TypeOrmModule.forFeature([Job])], providers: [Jobs], exports: [Jobs] })
+@Module({ imports: [TypeOrmModule.forFeature([Job])], providers: [JobsService], exports: [JobsService] })
 export class JobsModule {}

@@ -5,7 +5,7 @@ import { isGoogleSub } from '../../platform/common/text.js';
 import type { Settings } from '../../platform/config/settings.js';
 import { DirectoryRefusal } from './directory-refusals.js';
 import { GoogleCredentials } from './google-credentials.js';
-import { GOOGLE_URLS, type GoogleHttp } from './google-http.service.js';
+import { GOOGLE_URLS, type GoogleHttpService } from './google-http.service.js';
 
 const SCOPE = 'https://www.googleapis.com/auth/admin.directory';
 const PATIENCE = 20_000;
@@ -58,7 +58,7 @@ export class DirectoryApi {
   private readonly credentials: GoogleCredentials;
 
   constructor(
-    private readonly http: GoogleHttp,
+    private readonly http: GoogleHttpService,
     private readonly workspace: NonNullable<Settings['workspace']>,
     keyFile: string | undefined,
   ) {
@@ -149,7 +149,7 @@ export class DirectoryApi {
     for (let attempt = 0; ; attempt++) {
       const headers = { authorization: await this.credentials.authorization() };
       this.calls++;
-      const { status, text } = await this.http.request(url, { headers, patience: PATIENCE });
+      const { status, text } = await this.http.request(url, { headers, timeout: PATIENCE });
       if (status === 200) return parseJsonObject(text);
       if (status === 401) this.credentials.reset();
       const pause = status >= 500 || status === 401 ? RETRIES[attempt] : undefined;

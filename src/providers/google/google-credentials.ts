@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { type AuthClient, GoogleAuth, Impersonated, type JWTInput, JWTAccess } from 'google-auth-library';
 import { isJsonObject, parseJsonObject } from '../../platform/common/json.js';
 import { printable } from '../../platform/common/text.js';
-import { GOOGLE_URLS, type GoogleHttp } from './google-http.service.js';
+import { GOOGLE_URLS, type GoogleHttpService } from './google-http.service.js';
 
 const CLOUD_PLATFORM = 'https://www.googleapis.com/auth/cloud-platform';
 const TYPES = /^(service_account|impersonated_service_account|authorized_user|external_account\w*)$/;
@@ -72,7 +72,7 @@ export class GoogleCredentials {
   private delegated: { token: string; until: number } | undefined;
 
   constructor(
-    private readonly http: GoogleHttp,
+    private readonly http: GoogleHttpService,
     private readonly caller: Caller,
     private readonly scopes: string[],
   ) {}

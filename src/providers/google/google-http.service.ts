@@ -25,12 +25,12 @@ interface GoogleRequest {
   headers?: Record<string, string>;
   data?: object;
   /** Milliseconds. */
-  patience?: number;
+  timeout?: number;
 }
 
 /** Every call to Google, and the only place that knows of the emulator. Honours `HTTPS_PROXY` and `NO_PROXY`. */
 @Injectable()
-export class GoogleHttp {
+export class GoogleHttpService {
   private readonly client = new gaxios.Gaxios();
   private readonly closing = new AbortController();
   private readonly emulatorUrl: string | undefined;
@@ -67,11 +67,11 @@ export class GoogleHttp {
   }
 
   /** Rejects only if no reply came. The error holds nothing of the request. */
-  async request(url: string, { patience = TIMEOUT, ...request }: GoogleRequest = {}): Promise<GoogleReply> {
+  async request(url: string, { timeout = TIMEOUT, ...request }: GoogleRequest = {}): Promise<GoogleReply> {
     const target = new URL(this.resolve(url));
     const attempt = new AbortController();
     const abort = (): void => attempt.abort();
-    const timer = setTimeout(abort, patience);
+    const timer = setTimeout(abort, timeout);
     if (this.closing.signal.aborted) abort();
     this.closing.signal.addEventListener('abort', abort);
     try {

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { Clock } from '../../platform/common/clock.js';
 import { Log } from '../../platform/common/log.js';
-import { GOOGLE_URLS, GoogleHttp } from './google-http.service.js';
+import { GOOGLE_URLS, GoogleHttpService } from './google-http.service.js';
 import { KeySet } from './key-set.js';
 import { type Fetching, RemoteDocument } from './remote-document.js';
 
@@ -10,13 +10,13 @@ const riscConfiguration = z.object({ issuer: z.string().min(1), jwks_uri: z.url(
 
 /** Google's public keys, for ID tokens and for security events. */
 @Injectable()
-export class GoogleKeys {
+export class GoogleKeysService {
   readonly forIdTokens: KeySet;
   private readonly discovery: RemoteDocument<z.infer<typeof riscConfiguration>>;
   private readonly tools: Fetching;
   private eventKeys: KeySet;
 
-  constructor(http: GoogleHttp, clock: Clock, log: Log) {
+  constructor(http: GoogleHttpService, clock: Clock, log: Log) {
     this.tools = { http, clock, log };
     this.forIdTokens = this.eventKeys = new KeySet(GOOGLE_URLS.keys, this.tools);
     this.discovery = new RemoteDocument(

@@ -1,15 +1,15 @@
 import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
-import { GoogleHttp } from './google-http.service.js';
-import { GoogleKeys } from './google-keys.service.js';
+import { GoogleHttpService } from './google-http.service.js';
+import { GoogleKeysService } from './google-keys.service.js';
 import { IdTokenVerifier } from './id-token.verifier.js';
 import { SecurityEventVerifier } from './security-event.verifier.js';
 import { SeenEvent } from './seen-event.entity.js';
-import { SeenEvents } from './seen-events.store.js';
+import { SeenEventsStore } from './seen-events.store.js';
 
 @Module({
   imports: [TypeOrmModule.forFeature([SeenEvent])],
-  providers: [GoogleHttp, GoogleKeys, IdTokenVerifier, SecurityEventVerifier, SeenEvents],
-  exports: [GoogleHttp, GoogleKeys, IdTokenVerifier, SecurityEventVerifier, SeenEvents],
+  providers: [GoogleHttpService, GoogleKeysService, IdTokenVerifier, SecurityEventVerifier, SeenEventsStore],
+  exports: [GoogleHttpService, GoogleKeysService, IdTokenVerifier, SecurityEventVerifier, SeenEventsStore],
 })
 export class GoogleModule {}

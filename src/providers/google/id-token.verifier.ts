@@ -5,7 +5,7 @@ import { ApiError } from '../../platform/common/errors.js';
 import { type Jws, parseJws } from '../../platform/common/jws.js';
 import { Settings } from '../../platform/config/settings.js';
 import { type GoogleIdentity, toIdentity } from './google-identity.js';
-import { GoogleKeys } from './google-keys.service.js';
+import { GoogleKeysService } from './google-keys.service.js';
 import { AFTER_SIGNATURE, BEFORE_SIGNATURE, GOOGLE_ISSUERS, type Policy } from './id-token.checks.js';
 
 const invalid = (description: string): ApiError => new ApiError('invalid_id_token', description);
@@ -19,7 +19,7 @@ export class IdTokenVerifier {
   private readonly library = new OAuth2Client();
 
   constructor(
-    private readonly keys: GoogleKeys,
+    private readonly keys: GoogleKeysService,
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {}

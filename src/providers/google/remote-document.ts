@@ -1,14 +1,14 @@
 import { type Clock, DAY, MINUTE, SECOND } from '../../platform/common/clock.js';
 import { ApiError } from '../../platform/common/errors.js';
 import type { Log } from '../../platform/common/log.js';
-import type { GoogleHttp } from './google-http.service.js';
+import type { GoogleHttpService } from './google-http.service.js';
 
 /** How long past its expiry the last good copy is served while Google is failing. */
 const OUTAGE_ALLOWANCE = DAY;
 const RETRY_PAUSE = 10 * SECOND;
 
 export interface Fetching {
-  http: GoogleHttp;
+  http: GoogleHttpService;
   clock: Clock;
   log: Log;
 }

@@ -3,7 +3,7 @@ import { ApiError } from '../../platform/common/errors.js';
 import { isJsonObject } from '../../platform/common/json.js';
 import { isUnixTime, type Jws, parseJws, signatureMatches } from '../../platform/common/jws.js';
 import { Settings } from '../../platform/config/settings.js';
-import { GoogleKeys } from './google-keys.service.js';
+import { GoogleKeysService } from './google-keys.service.js';
 import type { Check } from './id-token.checks.js';
 import { sameIssuer, type SecurityEventToken, toSecurityEventToken } from './security-event.js';
 
@@ -71,7 +71,7 @@ export const EVENT_CHECKS: Required<Check<EventErrorCode, EventPolicy>>[] = [
 @Injectable()
 export class SecurityEventVerifier {
   constructor(
-    private readonly keys: GoogleKeys,
+    private readonly keys: GoogleKeysService,
     private readonly settings: Settings,
   ) {}
 

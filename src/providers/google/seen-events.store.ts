@@ -12,7 +12,7 @@ import { insertSeen } from './seen-events.sql.js';
 
 /** Which security events have come, on any replica. */
 @Injectable()
-export class SeenEvents {
+export class SeenEventsStore {
   constructor(
     @InjectRepository(SeenEvent) private readonly seen: Repository<SeenEvent>,
     private readonly database: Database,
@@ -41,7 +41,7 @@ export class SeenEvents {
   /** Unix milliseconds. */
   async lastArrival(): Promise<number | null> {
     const [last] = await this.database
-      .inLane('check', this.seen)
+      .inQueue('check', this.seen)
       .find({ order: { received_at: 'DESC' }, take: 1 });
     return last?.received_at ?? null;
   }

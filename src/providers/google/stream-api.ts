@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { parseJsonObject } from '../../platform/common/json.js';
 import type { Settings } from '../../platform/config/settings.js';
 import { type Caller, GoogleCredentials } from './google-credentials.js';
-import { GOOGLE_URLS, GoogleHttp } from './google-http.service.js';
+import { GOOGLE_URLS, GoogleHttpService } from './google-http.service.js';
 import { EVENT_TYPES } from './security-event.js';
 import { StreamRefusal } from './stream-refusals.js';
 
@@ -30,11 +30,11 @@ export function receiverUrl(settings: Settings): string {
 
 /** Google's RISC stream management API. */
 export class StreamApi {
-  private readonly http: GoogleHttp;
+  private readonly http: GoogleHttpService;
   private readonly credentials: GoogleCredentials;
 
   constructor(settings: Settings, { keyFile = settings.google.credentialsFile, impersonate }: Caller) {
-    this.http = new GoogleHttp(settings);
+    this.http = new GoogleHttpService(settings);
     this.credentials = new GoogleCredentials(this.http, { keyFile, impersonate }, SCOPES);
   }
 

@@ -2,8 +2,8 @@ import { Controller, Get } from '@nestjs/common';
 import { RouteConfig } from '@nestjs/platform-fastify';
 import { z } from 'zod';
 import { Allow, Describe } from '../../http/access/route.decorator.js';
-import { Contact } from '../../sessions/revocations/freshness.service.js';
-import { LogFollower } from '../../sessions/revocations/log-follower.service.js';
+import { FreshnessService } from '../../sessions/revocations/freshness.service.js';
+import { LogFollowerService } from '../../sessions/revocations/log-follower.service.js';
 
 const statusSchema = z.object({ status: z.literal('ok') });
 type Status = z.infer<typeof statusSchema>;
@@ -11,8 +11,8 @@ type Status = z.infer<typeof statusSchema>;
 @Controller()
 export class HealthController {
   constructor(
-    private readonly follower: LogFollower,
-    private readonly contact: Contact,
+    private readonly follower: LogFollowerService,
+    private readonly freshness: FreshnessService,
   ) {}
 
   @Get('healthz')
@@ -40,7 +40,7 @@ export class HealthController {
   @RouteConfig({ quiet: true })
   @Describe({ summary: 'Tokens can be judged: storage answered within MAX_STALENESS', reply: statusSchema })
   serving(): Status {
-    this.contact.require('allowance');
+    this.freshness.require('allowance');
     return { status: 'ok' };
   }
 }

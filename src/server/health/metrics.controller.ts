@@ -4,25 +4,25 @@ import type { FastifyReply } from 'fastify';
 import { Allow, Describe } from '../../http/access/route.decorator.js';
 import { SECOND } from '../../platform/common/clock.js';
 import { Metrics } from '../../platform/common/metrics.js';
-import { GoogleKeys } from '../../providers/google/google-keys.service.js';
-import { SeenEvents } from '../../providers/google/seen-events.store.js';
-import { Contact } from '../../sessions/revocations/freshness.service.js';
-import { RevocationView } from '../../sessions/revocations/revocation-view.service.js';
+import { GoogleKeysService } from '../../providers/google/google-keys.service.js';
+import { SeenEventsStore } from '../../providers/google/seen-events.store.js';
+import { FreshnessService } from '../../sessions/revocations/freshness.service.js';
+import { RevocationViewService } from '../../sessions/revocations/revocation-view.service.js';
 
 @Controller()
 export class MetricsController {
   constructor(
     private readonly metrics: Metrics,
-    revocations: RevocationView,
-    google: GoogleKeys,
-    contact: Contact,
-    events: SeenEvents,
+    revocations: RevocationViewService,
+    google: GoogleKeysService,
+    freshness: FreshnessService,
+    events: SeenEventsStore,
   ) {
     metrics.gauge(
       'risc_last_event_timestamp_seconds',
       'When any replica last received a security event; 0 if none is on record.',
       // A scrape must not wait for a database that is known to be away.
-      async () => (contact.holds('now') ? ((await events.lastArrival()) ?? 0) / SECOND : NaN),
+      async () => (freshness.holds('now') ? ((await events.lastArrival()) ?? 0) / SECOND : NaN),
     );
     metrics.gauge(
       'google_keys_age_seconds',
@@ -32,7 +32,7 @@ export class MetricsController {
     metrics.gauge(
       'revocation_log_silence_seconds',
       'Since this replica last read the revocation log to its end. Past MAX_STALENESS it fails closed.',
-      () => contact.silence / SECOND,
+      () => freshness.silence / SECOND,
     );
     metrics.gauge('revoked_sessions', 'Revocations held in memory.', () => revocations.size);
     metrics.gauge('resident_memory_bytes', 'Resident memory of the process.', () =>

@@ -3,31 +3,31 @@ import { MINUTE, SECOND } from '../../platform/common/clock.js';
 import { ApiError } from '../../platform/common/errors.js';
 import { Log } from '../../platform/common/log.js';
 import { repeat, type Repetition } from '../../platform/common/repeat.js';
-import { GoogleHttp } from '../../providers/google/google-http.service.js';
-import { GoogleKeys } from '../../providers/google/google-keys.service.js';
-import { LogFollower } from '../../sessions/revocations/log-follower.service.js';
+import { GoogleHttpService } from '../../providers/google/google-http.service.js';
+import { GoogleKeysService } from '../../providers/google/google-keys.service.js';
+import { LogFollowerService } from '../../sessions/revocations/log-follower.service.js';
 import { KeyRotationService } from '../../sessions/tokens/key-rotation.service.js';
-import { Keyring } from '../../sessions/tokens/keyring.service.js';
+import { KeyringService } from '../../sessions/tokens/keyring.service.js';
 import { WebhooksService } from '../../webhooks/webhooks.service.js';
-import { DirectoryJob } from '../../workspace/directory-sync.service.js';
-import { ConsoleWork } from './console-indexing.service.js';
-import { Sweeper } from './sweeper.service.js';
+import { DirectorySyncService } from '../../workspace/directory-sync.service.js';
+import { ConsoleIndexingService } from './console-indexing.service.js';
+import { SweeperService } from './sweeper.service.js';
 
 /** All that a server does besides answering requests. Every replica runs all of it; commands run none. */
 @Injectable()
-export class BackgroundWork {
+export class BackgroundWorkService {
   private tasks: Repetition[] = [];
 
   constructor(
-    private readonly follower: LogFollower,
-    private readonly keyring: Keyring,
+    private readonly follower: LogFollowerService,
+    private readonly keyring: KeyringService,
     private readonly rotation: KeyRotationService,
-    private readonly googleKeys: GoogleKeys,
-    private readonly google: GoogleHttp,
-    private readonly sweeper: Sweeper,
-    private readonly directory: DirectoryJob,
+    private readonly googleKeys: GoogleKeysService,
+    private readonly google: GoogleHttpService,
+    private readonly sweeper: SweeperService,
+    private readonly directory: DirectorySyncService,
     private readonly webhooks: WebhooksService,
-    private readonly console: ConsoleWork,
+    private readonly console: ConsoleIndexingService,
     private readonly log: Log,
   ) {}
 

@@ -1,23 +1,23 @@
 import { Injectable } from '@nestjs/common';
-import { ActivityTally } from '../../events/audit/activity-counts.service.js';
+import { ActivityCountsService } from '../../events/audit/activity-counts.service.js';
 import { MINUTE, SECOND } from '../../platform/common/clock.js';
 import { Log } from '../../platform/common/log.js';
 import { repeat, type Repetition } from '../../platform/common/repeat.js';
 import { Settings } from '../../platform/config/settings.js';
 import { Database } from '../../platform/database/database.js';
-import { Jobs } from '../../platform/jobs/jobs.service.js';
+import { JobsService } from '../../platform/jobs/jobs.service.js';
 
-const INDEXING = { name: 'indexes', patience: 30 * SECOND, longestPause: 10 * MINUTE };
+const INDEXING = { name: 'indexes', timeout: 30 * SECOND, longestPause: 10 * MINUTE };
 
 /** What lets the console's pages open quickly, however many users there are. */
 @Injectable()
-export class ConsoleWork {
+export class ConsoleIndexingService {
   private isIndexed = false;
 
   constructor(
     private readonly database: Database,
-    private readonly jobs: Jobs,
-    private readonly tally: ActivityTally,
+    private readonly jobs: JobsService,
+    private readonly activityCounts: ActivityCountsService,
     private readonly settings: Settings,
     private readonly log: Log,
   ) {}
@@ -30,7 +30,7 @@ export class ConsoleWork {
       this.log.warn({ err }, 'Preparing the console failed, and will be tried again');
     return [
       repeat(SECOND, (signal) => this.keepIndexed(signal), warn),
-      repeat(2 * SECOND, (signal) => this.tally.catchUp(signal), warn),
+      repeat(2 * SECOND, (signal) => this.activityCounts.catchUp(signal), warn),
     ];
   }
 

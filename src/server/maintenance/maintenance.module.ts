@@ -16,9 +16,9 @@ import { Account } from '../../users/account.entity.js';
 import { Invitation } from '../../users/invitation.entity.js';
 import { WebhooksModule } from '../../webhooks/webhooks.module.js';
 import { WorkspaceModule } from '../../workspace/workspace.module.js';
-import { BackgroundWork } from './background-work.service.js';
-import { ConsoleWork } from './console-indexing.service.js';
-import { Sweeper } from './sweeper.service.js';
+import { BackgroundWorkService } from './background-work.service.js';
+import { ConsoleIndexingService } from './console-indexing.service.js';
+import { SweeperService } from './sweeper.service.js';
 
 @Module({
   imports: [
@@ -41,7 +41,7 @@ import { Sweeper } from './sweeper.service.js';
     WebhooksModule,
     WorkspaceModule,
   ],
-  providers: [BackgroundWork, ConsoleWork, Sweeper],
-  exports: [BackgroundWork],
+  providers: [BackgroundWorkService, ConsoleIndexingService, SweeperService],
+  exports: [BackgroundWorkService],
 })
 export class MaintenanceModule {}

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import { type FindOptionsWhere, In, IsNull, LessThan, type ObjectLiteral, Repository } from 'typeorm';
@@ -12,7 +12,7 @@ import { SeenEvent } from '../../providers/google/seen-event.entity.js';
 import { EveryoneService } from '../../sessions/lifecycle/everyone.service.js';
 import { WEBHOOK_MEMORY, WebhookEvent } from '../../events/outbox/webhook-event.entity.js';
 import { LogEntry } from '../../sessions/revocations/log-entry.entity.js';
-import { LogFollower } from '../../sessions/revocations/log-follower.service.js';
+import { LogFollowerService } from '../../sessions/revocations/log-follower.service.js';
 import { Session } from '../../sessions/session.entity.js';
 import { SpentNonce } from '../../sessions/spent-nonce.entity.js';
 import { Account } from '../../users/account.entity.js';
@@ -38,7 +38,7 @@ function deleting<Entity extends ObjectLiteral>(
 
 /** Deletes expired rows in small batches. Nothing relies on it: an expired row is already treated as gone. */
 @Injectable()
-export class Sweeper {
+export class SweeperService {
   constructor(
     @InjectRepository(Session) private readonly sessions: Repository<Session>,
     @InjectRepository(SpentNonce) private readonly nonces: Repository<SpentNonce>,
@@ -49,14 +49,14 @@ export class Sweeper {
     @InjectRepository(LogEntry) private readonly log: Repository<LogEntry>,
     @InjectRepository(AuditRecord) private readonly audit: Repository<AuditRecord>,
     private readonly everyone: EveryoneService,
-    private readonly follower: LogFollower,
+    private readonly follower: LogFollowerService,
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {}
 
   async sweep(signal?: AbortSignal): Promise<void> {
     for (const step of this.steps(this.clock.settled())) {
-      while (!signal?.aborted && (await step()) >= SWEEP_BATCH) await nextTurn();
+      while (!signal?.aborted && (await step()) >= SWEEP_BATCH) await yieldToEventLoop();
     }
     await this.everyone.sweep(signal);
   }

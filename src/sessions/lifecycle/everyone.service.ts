@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn, setTimeout as delay } from 'node:timers/promises';
+import { setImmediate as yieldToEventLoop, setTimeout as delay } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
 import { Repository } from 'typeorm';
@@ -88,7 +88,7 @@ export class EveryoneService {
     endedAt: number,
   ): AsyncGenerator<{ after: string; last: string; ended: number }> {
     for (let after = ''; ;) {
-      await nextTurn();
+      await yieldToEventLoop();
       const [page] = await this.database.read<{ last: string | null; ended: number }>(
         countEnded(after, size, before, endedAt),
       );

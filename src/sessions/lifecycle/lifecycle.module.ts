@@ -8,7 +8,7 @@ import { EveryoneEnded } from '../../users/everyone-ended.entity.js';
 import { UsersModule } from '../../users/users.module.js';
 import { EveryoneService } from './everyone.service.js';
 import { LifecycleService } from './lifecycle.service.js';
-import { UserData } from './user-data.service.js';
+import { UserDataService } from './user-data.service.js';
 
 @Module({
   imports: [
@@ -19,7 +19,7 @@ import { UserData } from './user-data.service.js';
     TokensModule,
     UsersModule,
   ],
-  providers: [EveryoneService, LifecycleService, UserData],
-  exports: [EveryoneService, LifecycleService, UserData],
+  providers: [EveryoneService, LifecycleService, UserDataService],
+  exports: [EveryoneService, LifecycleService, UserDataService],
 })
 export class LifecycleModule {}

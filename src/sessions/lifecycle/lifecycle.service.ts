@@ -6,13 +6,13 @@ import { Clock } from '../../platform/common/clock.js';
 import { ApiError } from '../../platform/common/errors.js';
 import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
-import { Outbox } from '../../events/outbox/outbox.service.js';
+import { OutboxService } from '../../events/outbox/outbox.service.js';
 import type { EndedSession } from '../ending.sql.js';
 import { SessionsService } from '../sessions.service.js';
 import { AccountStore } from '../../users/account.store.js';
 import { changedColumns, type UserAccount } from '../../users/account.entity.js';
 import { claimsSchema } from '../../users/claims.js';
-import { changeStanding, type Decided, withoutUser } from '../../users/account-status.js';
+import { changeStatus, type AccountChange, withoutUser } from '../../users/account-status.js';
 import { type AdminUser, labelsSchema, toAdminUser } from '../../users/user-views.js';
 import { eventOf } from './user-events.js';
 
@@ -42,18 +42,22 @@ export class LifecycleService {
     private readonly database: Database,
     private readonly accounts: AccountStore,
     private readonly sessions: SessionsService,
-    private readonly outbox: Outbox,
+    private readonly outbox: OutboxService,
     private readonly audit: AuditService,
     private readonly clock: Clock,
   ) {}
 
   /** Stores what the rules of standing decided of locked accounts. Gives the sessions that it ended. */
-  async carryOut(tx: Transaction, decided: Decided[], { tells = true } = {}): Promise<EndedSession[]> {
+  async apply(
+    tx: Transaction,
+    decided: AccountChange[],
+    { sendsWebhooks = true } = {},
+  ): Promise<EndedSession[]> {
     const userIds = decided.flatMap(({ before, endsSessions }) =>
       endsSessions ? (before.user_id ?? []) : [],
     );
     const [, , ended] = await Promise.all([
-      tells && this.tellOf(tx, decided),
+      sendsWebhooks && this.queueWebhooks(tx, decided),
       this.accounts.update(tx, decided),
       this.sessions.remove(tx, 'user_id', userIds),
     ]);
@@ -61,7 +65,7 @@ export class LifecycleService {
   }
 
   /** Queues the webhooks for these changes. */
-  tellOf(tx: Transaction, decided: Decided[]): Promise<void> {
+  queueWebhooks(tx: Transaction, decided: AccountChange[]): Promise<void> {
     return this.outbox.queue(tx, decided.flatMap(eventOf));
   }
 
@@ -69,12 +73,12 @@ export class LifecycleService {
   update(userId: string, decide: (user: AdminUser) => UserChange, actor: Actor): Promise<AdminUser> {
     return this.withUser({ userId }, async (tx, user) => {
       const change = decide(toAdminUser(user));
-      const decided = changeStanding(user, {
+      const decided = changeStatus(user, {
         ...change,
         flags: change.flags && { given: change.flags, replacing: 'all' },
       });
       if (changedColumns(user, decided.after).length > 0) {
-        const { length: ended } = await this.carryOut(tx, [decided]);
+        const { length: ended } = await this.apply(tx, [decided]);
         await this.audit.record(tx, { type: 'user.updated', actor, userId, details: { ...change, ended } });
       }
       return toAdminUser(decided.after);
@@ -84,8 +88,8 @@ export class LifecycleService {
   /** Also sets the cut-off, so that an ID token from before cannot open a new session. */
   endSessions(target: Target, actor: Actor): Promise<number> {
     return this.withUser(target, async (tx, user) => {
-      const decided = changeStanding(user, { cutoff: this.clock.seconds(), signsOut: true });
-      const { length: ended } = await this.carryOut(tx, [decided]);
+      const decided = changeStatus(user, { cutoff: this.clock.seconds(), signsOut: true });
+      const { length: ended } = await this.apply(tx, [decided]);
       await this.audit.record(tx, {
         type: 'sessions.ended',
         actor,
@@ -106,11 +110,11 @@ export class LifecycleService {
     tx: Transaction,
     user: UserAccount,
     actor: Actor,
-    { erasedUpTo = 0, tells = true },
+    { erasedUpTo = 0, sendsWebhooks = true },
   ): Promise<number> {
     const after = withoutUser(user, this.clock.seconds());
-    const { length: ended } = await this.carryOut(tx, [{ before: user, after, endsSessions: true }], {
-      tells,
+    const { length: ended } = await this.apply(tx, [{ before: user, after, endsSessions: true }], {
+      sendsWebhooks,
     });
     await this.audit.erase(tx, user.user_id, erasedUpTo);
     // The user's own address is among what they asked us to erase.
@@ -123,13 +127,13 @@ export class LifecycleService {
     { userId, sessionId }: Target,
     work: (tx: Transaction, user: UserAccount) => Promise<T>,
   ): Promise<T> {
-    const lane = sessionId === undefined ? 'revoke' : 'signOut';
+    const queue = sessionId === undefined ? 'revoke' : 'signOut';
     return this.database.transaction(async (tx) => {
       const user = await this.accounts.lockUser(tx, userId);
       if (sessionId !== undefined && !(await this.sessions.userOf(sessionId, tx)))
         throw new ApiError('invalid_token');
       if (!user) throw noSuchUser();
       return work(tx, user);
-    }, lane);
+    }, queue);
   }
 }

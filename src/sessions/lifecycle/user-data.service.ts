@@ -18,7 +18,7 @@ export const userDataSchema = z.object({
 
 /** All that we hold about one user, to hand to them. */
 @Injectable()
-export class UserData {
+export class UserDataService {
   constructor(
     private readonly database: Database,
     private readonly users: UsersService,

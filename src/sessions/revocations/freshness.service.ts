@@ -6,13 +6,13 @@ import { storageUnavailable } from '../../platform/database/database.js';
 export const POLL_INTERVAL = SECOND;
 
 /** `allowance` is `MAX_STALENESS`. `now` is for answers that start someone else's allowance, or wait for a read. */
-export type Freshness = 'allowance' | 'now';
+export type FreshnessLimit = 'allowance' | 'now';
 
 /** How old this replica's knowledge of the log is. */
 @Injectable()
-export class Contact {
+export class FreshnessService {
   private readAt = -Infinity;
-  private readonly limits: Record<Freshness, number>;
+  private readonly limits: Record<FreshnessLimit, number>;
 
   constructor(
     private readonly clock: Clock,
@@ -31,11 +31,11 @@ export class Contact {
     this.readAt = asOf;
   }
 
-  holds(freshness: Freshness): boolean {
-    return this.silence <= this.limits[freshness];
+  holds(limit: FreshnessLimit): boolean {
+    return this.silence <= this.limits[limit];
   }
 
-  require(freshness: Freshness): void {
-    if (!this.holds(freshness)) throw storageUnavailable(undefined);
+  require(limit: FreshnessLimit): void {
+    if (!this.holds(limit)) throw storageUnavailable(undefined);
   }
 }

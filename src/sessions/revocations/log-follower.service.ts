@@ -7,19 +7,19 @@ import { Log } from '../../platform/common/log.js';
 import { Metrics } from '../../platform/common/metrics.js';
 import { repeat, type Repetition } from '../../platform/common/repeat.js';
 import { Database, storageUnavailable } from '../../platform/database/database.js';
-import { Contact, POLL_INTERVAL } from './freshness.service.js';
+import { FreshnessService, POLL_INTERVAL } from './freshness.service.js';
 import { type Announcement, LogEntry } from './log-entry.entity.js';
 import { LogHead } from './log-head.entity.js';
 import { LogWindow } from './log-window.js';
 import { entriesFrom } from './log.sql.js';
-import { type Held, Retention } from './retention.service.js';
-import { RevocationView } from './revocation-view.service.js';
+import { type Held, RetentionService } from './retention.service.js';
+import { RevocationViewService } from './revocation-view.service.js';
 
 const READ_SIZE = 1000;
 
 /** The reading side of the log: follows it into memory, so that checking a token needs no database. */
 @Injectable()
-export class LogFollower {
+export class LogFollowerService {
   /** What the feed serves. */
   window = new LogWindow('');
   private readonly watchers = new Set<() => void>();
@@ -34,9 +34,9 @@ export class LogFollower {
     @InjectRepository(LogEntry) private readonly entries: Repository<LogEntry>,
     @InjectRepository(LogHead) private readonly head: Repository<LogHead>,
     private readonly database: Database,
-    private readonly view: RevocationView,
-    private readonly contact: Contact,
-    private readonly retention: Retention,
+    private readonly view: RevocationViewService,
+    private readonly freshness: FreshnessService,
+    private readonly retention: RetentionService,
     private readonly clock: Clock,
     private readonly log: Log,
     private readonly metrics: Metrics,
@@ -69,7 +69,7 @@ export class LogFollower {
 
   /** Like `sync`, for a request: it does not wait for a database that is known to be away. */
   async catchUp(): Promise<void> {
-    this.contact.require('now');
+    this.freshness.require('now');
     await this.sync().catch((error: unknown) => {
       throw error instanceof ApiError ? error : storageUnavailable(error);
     });
@@ -113,9 +113,9 @@ export class LogFollower {
   }
 
   private async startOver(): Promise<LogWindow> {
-    const head = await this.database.inLane('follow', this.head).findOneBy({ id: 1 });
+    const head = await this.database.inQueue('follow', this.head).findOneBy({ id: 1 });
     const [oldest] = await this.database
-      .inLane('follow', this.entries)
+      .inQueue('follow', this.entries)
       .find({ order: { seq: 'ASC' }, take: 1 });
     if (!head || !oldest)
       throw new Error('The revocation log is empty, which it never is unless edited by hand.');
@@ -129,7 +129,7 @@ export class LogFollower {
 
   private caughtUp(window: LogWindow, asOf: number): void {
     this.window = window;
-    this.contact.made(asOf);
+    this.freshness.made(asOf);
     window.prune(this.retention.matters);
     this.view.prune();
     if (window.last === this.announced) return;

@@ -11,7 +11,7 @@ export type Held<T extends Announcement> = T & { heldUntil: number };
  * revive the tokens. So a whole token's life must also have passed since we heard of it.
  */
 @Injectable()
-export class Retention {
+export class RetentionService {
   constructor(
     private readonly settings: Settings,
     private readonly clock: Clock,

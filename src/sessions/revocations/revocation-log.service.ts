@@ -5,7 +5,7 @@ import { Repository } from 'typeorm';
 import { Clock } from '../../platform/common/clock.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import type { Announcement } from './log-entry.entity.js';
-import { LogFollower } from './log-follower.service.js';
+import { LogFollowerService } from './log-follower.service.js';
 import { LogHead } from './log-head.entity.js';
 import { insertEntries, takeNumbers } from './log.sql.js';
 
@@ -18,10 +18,10 @@ const CHUNK = 1000;
  * Lock accounts and sessions first and the log last, or transactions deadlock.
  */
 @Injectable()
-export class RevocationLog {
+export class RevocationLogService {
   constructor(
     @InjectRepository(LogHead) private readonly head: Repository<LogHead>,
-    private readonly follower: LogFollower,
+    private readonly follower: LogFollowerService,
     private readonly clock: Clock,
   ) {}
 

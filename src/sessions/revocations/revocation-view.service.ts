@@ -1,13 +1,13 @@
 import { Injectable } from '@nestjs/common';
 import { type Announcement, revokes } from './log-entry.entity.js';
-import { type Held, Retention } from './retention.service.js';
+import { type Held, RetentionService } from './retention.service.js';
 
 /** The ended sessions and withdrawn keys, in memory. It outlives the log if the database is restored. */
 @Injectable()
-export class RevocationView {
+export class RevocationViewService {
   private readonly revoked = new Map<string, Held<Announcement>>();
 
-  constructor(private readonly retention: Retention) {}
+  constructor(private readonly retention: RetentionService) {}
 
   get size(): number {
     return this.revoked.size;

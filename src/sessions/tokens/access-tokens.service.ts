@@ -7,9 +7,9 @@ import { parseJws, signatureMatches } from '../../platform/common/jws.js';
 import { Metrics } from '../../platform/common/metrics.js';
 import { Settings } from '../../platform/config/settings.js';
 import { storageUnavailable } from '../../platform/database/database.js';
-import { LogFollower } from '../revocations/log-follower.service.js';
+import { LogFollowerService } from '../revocations/log-follower.service.js';
 import { digestOf, DigestTable } from './digest-table.js';
-import { Keyring, type SigningKey } from './keyring.service.js';
+import { KeyringService, type SigningKey } from './keyring.service.js';
 import { RecentTokens } from './recent-tokens.js';
 
 /** RFC 9068. It keeps any other JWT from passing as an access token. */
@@ -65,8 +65,8 @@ export class AccessTokensService {
 
   constructor(
     private readonly jwt: JwtService,
-    private readonly keyring: Keyring,
-    private readonly follower: LogFollower,
+    private readonly keyring: KeyringService,
+    private readonly follower: LogFollowerService,
     private readonly settings: Settings,
     private readonly metrics: Metrics,
     private readonly clock: Clock,

@@ -10,10 +10,10 @@ import { type PurposeKeys, Secrets } from '../../platform/common/secrets.js';
 import { type Algorithm, Settings } from '../../platform/config/settings.js';
 import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
-import { RevocationLog } from '../revocations/revocation-log.service.js';
+import { RevocationLogService } from '../revocations/revocation-log.service.js';
 import { decryptKey, encryptKey, generateKey, WrongSecretError } from './key-material.js';
 import { leadTime, listedKeys, type Occasion, successorIsDue } from './key-schedule.js';
-import { Keyring } from './keyring.service.js';
+import { KeyringService } from './keyring.service.js';
 import { IN_SIGNING_ORDER, StoredKey } from './stored-key.entity.js';
 
 export const rotationSchema = z.object({
@@ -37,8 +37,8 @@ export class KeyRotationService {
   constructor(
     @InjectRepository(StoredKey) private readonly stored: Repository<StoredKey>,
     private readonly database: Database,
-    private readonly revocations: RevocationLog,
-    private readonly keyring: Keyring,
+    private readonly revocations: RevocationLogService,
+    private readonly keyring: KeyringService,
     private readonly audit: AuditService,
     private readonly settings: Settings,
     private readonly clock: Clock,
@@ -84,7 +84,7 @@ export class KeyRotationService {
 
   /** The one that the newest key is under. Replicas are known to have it, which is not so of our first. */
   private async secretInUse(mayBeLost: boolean): Promise<KeyObject> {
-    const stored = await this.database.inLane('revoke', this.stored).find(IN_SIGNING_ORDER);
+    const stored = await this.database.inQueue('revoke', this.stored).find(IN_SIGNING_ORDER);
     const opened = await Promise.allSettled(stored.map((key) => decryptKey(key.encrypted_key, this.secrets)));
     const secrets = opened.flatMap((key) => (key.status === 'fulfilled' ? key.value.secret : []));
     const refused = mayBeLost
@@ -101,7 +101,7 @@ export class KeyRotationService {
   async withdrawal(actor: Actor): Promise<(tx: Transaction) => Promise<void>> {
     // The service's algorithm, which a shell's settings may not name.
     const [newest] = await this.database
-      .inLane('revoke', this.stored)
+      .inQueue('revoke', this.stored)
       .find({ order: { signs_from: 'DESC' }, take: 1 });
     const next = await this.newKey(newest?.algorithm ?? this.settings.tokens.algorithm, false).catch(
       (error: unknown) => {

@@ -5,8 +5,8 @@ import { Repository } from 'typeorm';
 import { Clock } from '../../platform/common/clock.js';
 import { type PurposeKeys, Secrets } from '../../platform/common/secrets.js';
 import { Database, storageUnavailable } from '../../platform/database/database.js';
-import { LogFollower } from '../revocations/log-follower.service.js';
-import { RevocationView } from '../revocations/revocation-view.service.js';
+import { LogFollowerService } from '../revocations/log-follower.service.js';
+import { RevocationViewService } from '../revocations/revocation-view.service.js';
 import { decryptKey } from './key-material.js';
 import { listedKeys, signingKey } from './key-schedule.js';
 import { IN_SIGNING_ORDER, StoredKey } from './stored-key.entity.js';
@@ -19,15 +19,15 @@ export interface SigningKey extends StoredKey {
 
 /** Our signing keys, in memory. The revocation log says when to reload them. */
 @Injectable()
-export class Keyring {
+export class KeyringService {
   private keys: SigningKey[] = [];
   private readonly secrets: PurposeKeys;
 
   constructor(
     @InjectRepository(StoredKey) private readonly stored: Repository<StoredKey>,
     private readonly database: Database,
-    private readonly revocations: RevocationView,
-    private readonly follower: LogFollower,
+    private readonly revocations: RevocationViewService,
+    private readonly follower: LogFollowerService,
     private readonly clock: Clock,
     secrets: Secrets,
   ) {
@@ -39,7 +39,7 @@ export class Keyring {
   }
 
   async reload(): Promise<void> {
-    const stored = await this.database.inLane('follow', this.stored).find(IN_SIGNING_ORDER);
+    const stored = await this.database.inQueue('follow', this.stored).find(IN_SIGNING_ORDER);
     this.keys = await Promise.all(
       stored.map(async (key) => {
         const { privateKey } = this.find(key.kid) ?? (await decryptKey(key.encrypted_key, this.secrets));

@@ -6,7 +6,7 @@ import { SecretsModule } from '../../platform/common/secrets.module.js';
 import { RevocationsModule } from '../revocations/revocations.module.js';
 import { AccessTokensService } from './access-tokens.service.js';
 import { KeyRotationService } from './key-rotation.service.js';
-import { Keyring } from './keyring.service.js';
+import { KeyringService } from './keyring.service.js';
 import { StoredKey } from './stored-key.entity.js';
 
 @Module({
@@ -17,7 +17,7 @@ import { StoredKey } from './stored-key.entity.js';
     AuditModule,
     RevocationsModule,
   ],
-  providers: [AccessTokensService, KeyRotationService, Keyring],
-  exports: [AccessTokensService, KeyRotationService, Keyring],
+  providers: [AccessTokensService, KeyRotationService, KeyringService],
+  exports: [AccessTokensService, KeyRotationService, KeyringService],
 })
 export class TokensModule {}
