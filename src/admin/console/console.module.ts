@@ -12,6 +12,7 @@ import { ConsoleLayoutService } from './console-layout.service.js';
 import { InvitationPagesController } from './invitation-pages.controller.js';
 import { ReportPagesController } from './report-pages.controller.js';
 import { UserPagesController } from './user-pages.controller.js';
+import { WebhookPagesController } from './webhook-pages.controller.js';
 
 @Module({
   imports: [
@@ -25,7 +26,12 @@ import { UserPagesController } from './user-pages.controller.js';
     WebhooksModule,
     WorkspaceModule,
   ],
-  controllers: [ReportPagesController, UserPagesController, InvitationPagesController],
+  controllers: [
+    ReportPagesController,
+    UserPagesController,
+    InvitationPagesController,
+    WebhookPagesController,
+  ],
   providers: [ConsoleLayoutService],
 })
 export class ConsoleModule {}

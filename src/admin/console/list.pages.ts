@@ -1,11 +1,9 @@
 import type { AuditEvent } from '../../events/audit/audit-entry.js';
 import { AUDIT_TYPES } from '../../events/audit/audit-types.js';
-import type { Health } from '../../platform/common/health.js';
 import { html } from '../../platform/common/html.js';
 import { time } from '../../http/pages/parts.js';
 import type { InvitationPage } from '../../users/invitation-views.js';
 import type { AdminUser } from '../../users/user-views.js';
-import type { FailedPage } from '../../webhooks/webhook-views.js';
 import type { Content, View } from './console-layout.service.js';
 import * as parts from './parts.js';
 
@@ -87,36 +85,6 @@ export function invitationsPage(view: View, { invitations, next_cursor: next }: 
         <h2>Open invitations</h2>
         ${table(['Email', 'Roles and claims', 'Expires', 'Action'], rows, 'There are none.')}
         ${nextLink({ ...view, fields: {} }, '/invitations', next)}
-      </section>`,
-  };
-}
-
-export function webhooksPage(
-  view: View,
-  endpoints: [string, Health][],
-  failed: FailedPage,
-  users: parts.Users,
-): Content {
-  const states = endpoints.map(([name, health]) => [name, parts.healthBadge(health), health.detail]);
-  const rows = failed.events.map((event) => [
-    time(event.occurred_at),
-    html`<strong>${event.type}</strong>
-      <p class="muted small">To ${event.endpoint}: <bdi>${event.last_error}</bdi></p>`,
-    parts.userLink(view, event.user_id, users),
-    changeButton(view, `/webhooks/${event.id}/retry`, 'Send again'),
-  ]);
-  return {
-    title: 'Webhooks',
-    body: html`<h1>Webhooks</h1>
-      <section class="card">
-        <h2>Endpoints</h2>
-        ${table(['Name', 'State', 'Queue'], states, 'There are none. They come from the settings WEBHOOK_<NAME>_URL and WEBHOOK_<NAME>_SECRET.')}
-      </section>
-      <section class="card">
-        <h2>Failed deliveries</h2>
-        ${table(['When', 'What', 'User', 'Action'], rows, 'Nothing was given up.')}
-        ${nextLink(view, '/webhooks', failed.next_cursor)}
-        ${rows.length > 0 && html`<div class="actions">${changeButton(view, '/webhooks/retry', 'Send all again')}</div>`}
       </section>`,
   };
 }

@@ -1,0 +1,48 @@
+import { Controller, Get, Param, Post } from '@nestjs/common';
+import { Tag } from '../../http/access/route.decorator.js';
+import type { Health } from '../../platform/common/health.js';
+import { validate } from '../../platform/common/validation.js';
+import { UsersService } from '../../users/users.service.js';
+import { failedQuerySchema } from '../../webhooks/webhook-views.js';
+import { WebhooksService } from '../../webhooks/webhooks.service.js';
+import { ConsoleLayoutService } from './console-layout.service.js';
+import { PAGE_SIZE } from './parts.js';
+import { StaffForm, StaffPage, type Visit, Visited } from './routes.js';
+import { webhooksPage } from './webhooks.page.js';
+
+/** The webhooks page and its forms. */
+@Controller('console')
+@Tag('Console')
+export class WebhookPagesController {
+  constructor(
+    private readonly layout: ConsoleLayoutService,
+    private readonly users: UsersService,
+    private readonly webhooks: WebhooksService,
+  ) {}
+
+  @Get('webhooks')
+  @StaffPage('The endpoints, and the deliveries that were given up')
+  async deliveries(@Visited() visit: Visit): Promise<string> {
+    const query = validate(failedQuerySchema, { ...visit.fields, limit: PAGE_SIZE });
+    const [endpoints, failed] = await Promise.all([this.endpoints(), this.webhooks.failed(query)]);
+    const users = await this.users.findAll(failed.events.map((event) => event.user_id));
+    return this.layout.show(visit, (view) => webhooksPage(view, endpoints, failed, users));
+  }
+
+  @Post('webhooks/retry')
+  @StaffForm('send again all that was given up')
+  retryAll(@Visited() visit: Visit): Promise<void> {
+    return this.retry(undefined, visit);
+  }
+
+  @Post('webhooks/:id/retry')
+  @StaffForm('send one event again')
+  async retry(@Param('id') id: string | undefined, @Visited() visit: Visit): Promise<void> {
+    await this.webhooks.retry(id, visit.actor);
+    this.layout.done(visit, '/webhooks', 'retried');
+  }
+
+  private async endpoints(): Promise<[string, Health][]> {
+    return (await this.webhooks.states()).map((state) => [state.name, this.webhooks.healthOf(state)]);
+  }
+}
