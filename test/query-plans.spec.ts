@@ -41,7 +41,8 @@ async function fill(api) {
     `invitations SELECT 'i' || i, 'e', 'm' || i, '[]', '{}', 0, 0, ${later} + i`,
     `directory_entries SELECT 's' || i, 0, '[]'`,
     `user_claims SELECT 'u' || i, '{}'`,
-    `webhook_events SELECT 'w' || i, 'e' || i, 't', 'u', 0, 0, ${later} + i, NULL`,
+    `webhook_events (id, endpoint, type, user_id, occurred_at, failures, due_at, last_error) 
+      SELECT 'w' || i, 'e' || i, 't', 'u', 0, 0, ${later} + i, NULL`,
     `spent_nonces SELECT 'n' || i, ${later} + i`,
     `revocations SELECT -i, 't', 'session', 's' || i, 0, ${later}`,
   ]) {

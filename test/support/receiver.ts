@@ -58,7 +58,8 @@ export function useReceivers() {
 export async function giveUp(api, userId, lastError = 'HTTP 500') {
   const id = crypto.randomUUID();
   await api.sql(
-    `INSERT INTO webhook_events VALUES (?, 'app', 'user.updated', ?, ?, 14, NULL, ?)`,
+    `INSERT INTO webhook_events (id, endpoint, type, user_id, occurred_at, failures, due_at, last_error) 
+      VALUES (?, 'app', 'user.updated', ?, ?, 14, NULL, ?)`,
     id,
     userId,
     Date.now(),

@@ -16,5 +16,5 @@ export function claimEvents(
 ): Sql {
   return sql`WITH due AS MATERIALIZED (SELECT id FROM webhook_events WHERE endpoint = ${endpoint} AND due_at <= ${now}
       ORDER BY due_at LIMIT ${limit} ${skipsLocked ? sql`FOR UPDATE SKIP LOCKED` : sql``})
-    UPDATE webhook_events SET due_at = ${heldUntil} WHERE id IN (SELECT id FROM due) RETURNING *`;
+    UPDATE webhook_events SET due_at = ${heldUntil} WHERE id IN (SELECT id FROM due) RETURNING id, endpoint, type, user_id, occurred_at, failures, due_at`;
 }

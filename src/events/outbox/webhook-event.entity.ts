@@ -9,6 +9,7 @@ export const WEBHOOK_MEMORY = 90 * DAY;
 /** An event that one endpoint has yet to take. It holds nothing of the user but their ID. */
 @Entity('webhook_events')
 @Index('webhook_events_by_due', ['endpoint', 'due_at'])
+@Index('webhook_events_deferred', ['endpoint', 'user_id', 'id'], { where: 'deferred_at IS NOT NULL' })
 export class WebhookEvent {
   /** The `webhook-id`. */
   @TextColumn({ primary: true }) id!: string;
@@ -20,4 +21,6 @@ export class WebhookEvent {
   /** When to try next. During an attempt, that is when its replica is given up for dead. Null once the event is. */
   @IntegerColumn({ nullable: true }) due_at!: number | null;
   @TextColumn({ nullable: true }) last_error!: string | null;
+  /** Set while the event waits for an attempt about the same user to end. */
+  @IntegerColumn({ nullable: true }) deferred_at!: number | null;
 }

@@ -1,8 +1,9 @@
 import { InitialSchema1797724800000 } from './migrations/1797724800000-initial-schema.js';
 import { SecondFormat1797811200000 } from './migrations/1797811200000-second-format.js';
+import { ThirdFormat1798070400000 } from './migrations/1798070400000-third-format.js';
 
 /** Oldest first. A released migration is never edited: add another. */
-export const MIGRATIONS = [InitialSchema1797724800000, SecondFormat1797811200000];
+export const MIGRATIONS = [InitialSchema1797724800000, SecondFormat1797811200000, ThirdFormat1798070400000];
 export const MIGRATIONS_TABLE = 'tokensignin_migrations';
 
 /** Every table with its key. Those that each change writes to come last, where a move looks last for changes. */
