@@ -6,7 +6,7 @@ import { ApiError } from '../platform/common/errors.js';
 import { randomText } from '../platform/common/random.js';
 import { type PurposeKeys, Secrets, sha256 } from '../platform/common/secrets.js';
 import { Settings } from '../platform/config/settings.js';
-import type { GoogleIdentity } from '../providers/google/google-identity.js';
+import type { VerifiedIdentity } from '../providers/verified-identity.js';
 import { SpentNonce } from './spent-nonce.entity.js';
 
 /** Seconds. */
@@ -35,7 +35,7 @@ export class NoncesService {
 
   /** Judges the token's nonce, and the one that the request `named`, if any. Gives the row that spends one of ours. */
   async check(
-    { nonce: inToken, expiresAt }: GoogleIdentity,
+    { nonce: inToken, expiresAt }: VerifiedIdentity,
     named?: string,
   ): Promise<SpentNonce | undefined> {
     if (named !== undefined && inToken !== named && inToken !== sha256(named, 'hex')) {

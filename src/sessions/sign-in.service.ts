@@ -8,7 +8,7 @@ import { sha256 } from '../platform/common/secrets.js';
 import { Settings } from '../platform/config/settings.js';
 import { fromRow } from '../platform/database/columns.js';
 import { Database, DuplicateKeyError } from '../platform/database/database.js';
-import type { GoogleIdentity } from '../providers/google/google-identity.js';
+import type { VerifiedIdentity } from '../providers/verified-identity.js';
 import {
   type AccessToken,
   AccessTokensService,
@@ -31,7 +31,7 @@ import type { SpentNonce } from './spent-nonce.entity.js';
 
 /** Someone whose ID token and nonce have passed their checks. */
 export interface SignInRequest {
-  google: GoogleIdentity;
+  google: VerifiedIdentity;
   nonce: SpentNonce | undefined;
   deviceName?: string | null;
 }
@@ -150,7 +150,7 @@ export class SignInService {
   }
 
   /** The account after a sign-in's statements. Throws if its standing has kept the session from opening. */
-  private read(results: unknown[][], { issuedAt }: GoogleIdentity): Found | undefined {
+  private read(results: unknown[][], { issuedAt }: VerifiedIdentity): Found | undefined {
     const [row] = results.at(-1) as Found[];
     const found = row && fromRow(this.accounts, row);
     const refusal = found && !found.opened && refusalOf(found, issuedAt);

@@ -2,7 +2,7 @@ import { SECOND } from '../platform/common/clock.js';
 import { newId } from '../platform/common/random.js';
 import type { Endpoint } from '../platform/config/webhook-settings.js';
 import { type Sql, sql } from '../platform/database/sql.js';
-import type { GoogleIdentity } from '../providers/google/google-identity.js';
+import type { VerifiedIdentity } from '../providers/verified-identity.js';
 import { emailKey } from '../users/account.entity.js';
 import { EXTRAS } from '../users/extras.sql.js';
 import type { Addressee } from '../users/mailbox.js';
@@ -32,7 +32,7 @@ export interface SignInCounts {
 }
 
 export interface SignIn {
-  google: GoogleIdentity;
+  google: VerifiedIdentity;
   newUserId: string;
   session: NewSession;
   nonce: SpentNonce | undefined;

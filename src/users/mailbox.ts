@@ -1,4 +1,4 @@
-import type { GoogleIdentity } from '../providers/google/google-identity.js';
+import type { VerifiedIdentity } from '../providers/verified-identity.js';
 
 const GMAIL = /@g(oogle)?mail\.com$/;
 
@@ -18,7 +18,7 @@ export interface Addressee {
   isVouchedFor: boolean;
 }
 
-export function addresseeOf({ email, emailVerified, hostedDomain }: GoogleIdentity): Addressee | undefined {
+export function addresseeOf({ email, emailVerified, hostedDomain }: VerifiedIdentity): Addressee | undefined {
   if (email === null || emailVerified !== true) return undefined;
   const mailbox = mailboxOf(email);
   return { mailbox, isVouchedFor: hostedDomain !== null || GMAIL.test(mailbox) };

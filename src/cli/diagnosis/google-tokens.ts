@@ -6,7 +6,8 @@ import type { Jws } from '../../platform/common/jws.js';
 import { createLog } from '../../platform/common/log.js';
 import type { Settings } from '../../platform/config/settings.js';
 import { GOOGLE_URLS, GoogleHttpService } from '../../providers/google/google-http.service.js';
-import { type GoogleIdentity, toIdentity } from '../../providers/google/google-identity.js';
+import type { VerifiedIdentity } from '../../providers/verified-identity.js';
+import { toIdentity } from '../../providers/google/google-identity.js';
 import { GoogleKeysService } from '../../providers/google/google-keys.service.js';
 import { AFTER_SIGNATURE, BEFORE_SIGNATURE } from '../../providers/google/id-token.checks.js';
 import { IdTokenVerifier } from '../../providers/google/id-token.verifier.js';
@@ -31,7 +32,7 @@ function googleKeys(settings: Settings): GoogleKeysService {
 
 async function checkInvitation(
   services: INestApplicationContext,
-  google: GoogleIdentity,
+  google: VerifiedIdentity,
 ): Promise<Partial<Finding>> {
   if (hasUser(await services.get(UsersService).findAccount(google.sub)))
     return { detail: 'A known user needs none.' };

@@ -1,32 +1,15 @@
 import type { JsonObject } from '../../platform/common/json.js';
 import { storable } from '../../platform/common/text.js';
-
-/** What a checked ID token says. A claim that Google left out is null. */
-export interface GoogleIdentity {
-  sub: string;
-  /** Unix seconds. */
-  issuedAt: number;
-  expiresAt: number;
-  /** The app that asked for the token: on Android this differs from the audience. */
-  clientId: string;
-  nonce: string | null;
-  email: string | null;
-  emailVerified: boolean | null;
-  name: string | null;
-  givenName: string | null;
-  familyName: string | null;
-  picture: string | null;
-  locale: string | null;
-  hostedDomain: string | null;
-}
+import type { VerifiedIdentity } from '../verified-identity.js';
 
 function text(claim: unknown): string | null {
   return typeof claim === 'string' && claim !== '' ? storable(claim) : null;
 }
 
-export function toIdentity(claims: JsonObject): GoogleIdentity {
+export function toIdentity(claims: JsonObject): VerifiedIdentity {
   const verified = claims.email_verified ?? null;
   return {
+    provider: 'google',
     sub: claims.sub as string,
     issuedAt: Math.floor(claims.iat as number),
     expiresAt: Math.ceil(claims.exp as number),
@@ -35,6 +18,7 @@ export function toIdentity(claims: JsonObject): GoogleIdentity {
     email: text(claims.email),
     // Google has sent this as text.
     emailVerified: verified === null ? null : verified === true || verified === 'true',
+    emailPrivate: null,
     name: text(claims.name),
     givenName: text(claims.given_name),
     familyName: text(claims.family_name),

@@ -4,7 +4,8 @@ import { Clock } from '../../platform/common/clock.js';
 import { ApiError } from '../../platform/common/errors.js';
 import { type Jws, parseJws } from '../../platform/common/jws.js';
 import { Settings } from '../../platform/config/settings.js';
-import { type GoogleIdentity, toIdentity } from './google-identity.js';
+import type { VerifiedIdentity } from '../verified-identity.js';
+import { toIdentity } from './google-identity.js';
 import { GoogleKeysService } from './google-keys.service.js';
 import { AFTER_SIGNATURE, BEFORE_SIGNATURE, GOOGLE_ISSUERS, type Policy } from './id-token.checks.js';
 
@@ -29,7 +30,7 @@ export class IdTokenVerifier {
     return { clientIds, hostedDomains, now: this.clock.seconds() };
   }
 
-  async verify(token: string): Promise<GoogleIdentity> {
+  async verify(token: string): Promise<VerifiedIdentity> {
     const jws = this.parse(token);
     this.enforce(BEFORE_SIGNATURE, jws);
     const libraryAccepts = await this.checkSignature(token, jws);
