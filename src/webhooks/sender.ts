@@ -1,6 +1,6 @@
-import { createHmac } from 'node:crypto';
 import http from 'node:http';
 import https from 'node:https';
+import { signatureHeaders } from '../events/outbox/webhook-signature.js';
 import { type Clock, isoTime, SECOND } from '../platform/common/clock.js';
 import { newId } from '../platform/common/random.js';
 import type { Endpoint } from '../platform/config/webhook-settings.js';
@@ -39,16 +39,11 @@ export class Sender {
   /** Gives why it failed, if it did. That holds nothing of the URL or the reply, either of which may hold a secret. */
   send({ id, type, occurredAt, userId, user }: Message): Promise<string | undefined> {
     const body = JSON.stringify({ type, timestamp: isoTime(occurredAt), data: { user_id: userId, user } });
-    const now = this.clock.seconds();
-    const sign = (secret: Buffer): string =>
-      `v1,${createHmac('sha256', secret).update(`${id}.${now}.${body}`).digest('base64')}`;
     const headers = {
       'content-type': 'application/json',
       'content-length': Buffer.byteLength(body),
       'user-agent': 'tokensignin',
-      'webhook-id': id,
-      'webhook-timestamp': now,
-      'webhook-signature': this.endpoint.secrets.map(sign).join(' '),
+      ...signatureHeaders(body, id, this.endpoint.secrets, this.clock.now()),
     };
     return new Promise((resolve) => {
       let status: number | undefined;
