@@ -38,6 +38,7 @@ export const ERRORS = {
   headers_too_large: [431, 'The headers are larger than 32 KiB. Send fewer cookies.'],
   internal_error: [500, 'Something failed on our side. The log has it under the X-Request-Id of this reply.'],
   google_unavailable: [503, "Google's keys cannot be fetched, so the token cannot be checked. Try again."],
+  apple_unavailable: [503, "Apple's keys cannot be fetched, so the token cannot be checked. Try again."],
   storage_unavailable: [503, 'The database is not answering. Keep your tokens and try again.'],
   overloaded: [503, 'Too much work is waiting. Keep your tokens and try again.'],
 } as const satisfies Record<string, readonly [status: number, description: string]>;

@@ -8,6 +8,11 @@ export function isGoogleSub(value: unknown): value is string {
   return typeof value === 'string' && /^[!-~]{1,255}$/.test(value);
 }
 
+/** Apple's `sub` looks like `001234.<32 hex digits>.0123`. Apple does not promise that, so Google's bounds apply. */
+export function isAppleSub(value: unknown): value is string {
+  return isGoogleSub(value);
+}
+
 export const MAX_EMAIL_LENGTH = 320;
 
 /** Our own IDs are UUIDs. An imported user keeps the ID it had, as long as it is safe in a URL and a header. */

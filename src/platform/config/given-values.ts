@@ -1,3 +1,4 @@
+import { APPLE_KEY_SETTINGS } from './apple-settings.js';
 import type { Environment } from './environment.js';
 import { readSecretFile } from './secret-files.js';
 import { unquoted } from './setting-types.js';
@@ -13,6 +14,17 @@ export interface Given {
   /** By setting, why it has no text. */
   faults: Map<string, string>;
   warnings: string[];
+}
+
+/** Without `APPLE_CLIENT_IDS`, these settings probably belong to another program, and must not stop the start. */
+function ignoreUnusedAppleKey({ texts, faults, warnings }: Given): void {
+  if (texts.APPLE_CLIENT_IDS !== undefined || faults.has('APPLE_CLIENT_IDS')) return;
+  if (texts.APPLE_PRIVATE_KEY !== undefined)
+    warnings.push('APPLE_PRIVATE_KEY is ignored. To turn on Sign in with Apple, set APPLE_CLIENT_IDS.');
+  for (const name of APPLE_KEY_SETTINGS) {
+    texts[name] = undefined;
+    faults.delete(name);
+  }
 }
 
 /** Reads `NAME` or the file of `NAME_FILE`, and takes off the quotes that `docker run --env-file` leaves on. */
@@ -36,5 +48,6 @@ export function givenValues(env: Environment): Given {
       given.faults.set(name, `${name}_FILE ${(error as Error).message}`);
     }
   }
+  ignoreUnusedAppleKey(given);
   return given;
 }

@@ -1,3 +1,4 @@
+import { appleRules } from './apple-settings.js';
 import type { Environment } from './environment.js';
 import { type Given, givenValues } from './given-values.js';
 import { misspeltSettings } from './misspelt-settings.js';
@@ -35,9 +36,18 @@ function conflicts(
       webClientId && values.GOOGLE_CLIENT_IDS?.includes(webClientId) === false,
       'GOOGLE_WEB_CLIENT_ID must be one of GOOGLE_CLIENT_IDS',
     ],
+    ...(['GOOGLE_EMULATOR_URL', 'APPLE_EMULATOR_URL'] as const).map((name): [unknown, string] => [
+      production && given(name),
+      `${name} must not be set when NODE_ENV is production: an emulator signs in anyone`,
+    ]),
+    ...appleRules(values, given),
     [
-      production && given('GOOGLE_EMULATOR_URL'),
-      'GOOGLE_EMULATOR_URL must not be set when NODE_ENV is production: an emulator signs in anyone',
+      given('SIGN_UP_HOOK_URL') && !given('SIGN_UP_HOOK_SECRET'),
+      'SIGN_UP_HOOK_SECRET is required with SIGN_UP_HOOK_URL; try `echo whsec_$(openssl rand -base64 32)`',
+    ],
+    [
+      given('SIGN_UP_HOOK_SECRET') && !given('SIGN_UP_HOOK_URL'),
+      'SIGN_UP_HOOK_URL is required with SIGN_UP_HOOK_SECRET; to turn the hook off, remove both',
     ],
     [production && !given('PUBLIC_URL'), 'PUBLIC_URL is required when NODE_ENV is production'],
     [values.PORT === 0 && !given('PUBLIC_URL'), 'PUBLIC_URL is required when PORT is 0'],

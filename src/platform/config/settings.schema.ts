@@ -1,5 +1,7 @@
 import { z } from 'zod';
+import { appleId, applePrivateKey } from './apple-settings.js';
 import * as type from './setting-types.js';
+import { webhookSecrets, webhookUrl } from './webhook-settings.js';
 
 export interface Setting<T> {
   schema: z.ZodType<T>;
@@ -33,10 +35,38 @@ export const SETTINGS = {
     'anyone',
     'Allowed `hd` values, in any letter case. `*` is any Workspace account.',
   ),
+  APPLE_CLIENT_IDS: optional(
+    type.list(type.clientId),
+    'unset',
+    'Turns on Sign in with Apple. Accepted audiences: your bundle IDs and your Services ID.',
+  ),
+  APPLE_WEB_CLIENT_ID: optional(
+    type.clientId,
+    'no Apple button',
+    'The Services ID that `/login` uses. It must be one of `APPLE_CLIENT_IDS`.',
+  ),
+  APPLE_TEAM_ID: optional(appleId, 'unset', 'The ID of your Apple developer team.'),
+  APPLE_KEY_ID: optional(appleId, 'unset', 'The ID of your Sign in with Apple key.'),
+  APPLE_PRIVATE_KEY: optional(
+    applePrivateKey,
+    'unset',
+    "The text of that key's `.p8` file. The key revokes Apple's token when a user deletes their account.",
+  ),
+  APPLE_EMULATOR_URL: optional(
+    type.origin,
+    'unset',
+    "Replaces Apple's origin in every outgoing call. Refused under `NODE_ENV=production`.",
+  ),
   SIGN_UP: withDefault(
     z.enum(['open', 'invited'], 'must be open or invited'),
     'open',
     'With `invited`, only an [invitation](who-may-join.md#invitations) makes a new user.',
+  ),
+  SIGN_UP_HOOK_URL: optional(webhookUrl, 'unset', 'We ask this URL before we create a user.'),
+  SIGN_UP_HOOK_SECRET: optional(
+    webhookSecrets,
+    'unset',
+    "Signs the requests to the sign-up hook, like a webhook's secret. A list rotates it.",
   ),
   WORKSPACE_CUSTOMER_ID: optional(
     z
@@ -225,6 +255,7 @@ export type SettingValues = { [Name in SettingName]: z.output<(typeof SETTINGS)[
 export const RESTRICTING: SettingName[] = [
   'GOOGLE_HOSTED_DOMAINS',
   'SIGN_UP',
+  'SIGN_UP_HOOK_URL',
   'WORKSPACE_CUSTOMER_ID',
   'REQUIRE_NONCE',
   'TOKEN_AUDIENCE',
@@ -241,7 +272,16 @@ export const RESTRICTING: SettingName[] = [
 
 export const isRestricting = (name: string): boolean => RESTRICTING.some((known) => known === name);
 
-const SECRETS = ['DATABASE_URL', 'AUTH_SECRET', 'ADMIN_TOKEN', 'SERVICE_CLIENTS', 'GOOGLE_CLIENT_IDS'];
+const SECRETS = [
+  'DATABASE_URL',
+  'AUTH_SECRET',
+  'ADMIN_TOKEN',
+  'SERVICE_CLIENTS',
+  'GOOGLE_CLIENT_IDS',
+  'APPLE_CLIENT_IDS',
+  'APPLE_PRIVATE_KEY',
+  'SIGN_UP_HOOK_SECRET',
+];
 
 /** Whether `NAME_FILE` may stand for it. Not for all: `PORT_FILE`, say, is more likely another program's. */
 export const mayBeInFile = (name: string): boolean => SECRETS.includes(name) || isRestricting(name);

@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { type AppleSettings, toAppleSettings } from './apple-settings.js';
 import type { SettingValues } from './settings.schema.js';
 import type { Endpoint } from './webhook-settings.js';
 
@@ -14,7 +15,10 @@ export class Settings {
     credentialsFile: string | undefined;
     requireNonce: boolean;
   };
+  /** Undefined if Sign in with Apple is off. */
+  readonly apple: AppleSettings | undefined;
   readonly invitedOnly: boolean;
+  readonly signUpHook: { url: string; secrets: Buffer[] } | undefined;
   readonly workspace:
     | {
         customerId: string;
@@ -89,7 +93,10 @@ export class Settings {
       credentialsFile: values.GOOGLE_APPLICATION_CREDENTIALS,
       requireNonce: values.REQUIRE_NONCE,
     };
+    this.apple = toAppleSettings(values);
     this.invitedOnly = values.SIGN_UP === 'invited';
+    const { SIGN_UP_HOOK_URL: url, SIGN_UP_HOOK_SECRET: secrets } = values;
+    this.signUpHook = url && secrets ? { url, secrets } : undefined;
     this.workspace = values.WORKSPACE_CUSTOMER_ID
       ? {
           customerId: values.WORKSPACE_CUSTOMER_ID,
