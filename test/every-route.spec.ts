@@ -56,6 +56,7 @@ describe.each(ENGINES)('what holds for every route on %s', (engine) => {
     };
     const own = {
       google: [],
+      apple: [],
       user: ['bearer', 'cookie'],
       'session-holder': ['bearer', 'cookie'],
       browser: ['cookie'],

@@ -39,7 +39,10 @@ export class AccessGuard implements CanActivate {
     const { authorization } = request.headers;
     switch (callers) {
       case 'anyone':
+        return undefined;
       case 'google':
+      case 'apple':
+        // The route's own guard checks the token, and TokenCheckedGuard makes sure that it did.
         return undefined;
       case 'user':
         return this.sessions.signedIn(request, 'either');

@@ -1,5 +1,5 @@
 import { Module } from '@nestjs/common';
-import { APP_GUARD } from '@nestjs/core';
+import { APP_GUARD, DiscoveryModule } from '@nestjs/core';
 import { SessionsModule } from '../../sessions/sessions.module.js';
 import { TokensModule } from '../../sessions/tokens/tokens.module.js';
 import { AccessGuard } from './access.guard.js';
@@ -8,6 +8,7 @@ import { OperatorAuthService } from './operator-auth.service.js';
 import { OriginsService } from './origins.service.js';
 import { RateLimitService } from './rate-limit.service.js';
 import { RequestLogService } from './request-log.service.js';
+import { RouteCheckService } from './route-check.service.js';
 import { SessionAuthService } from './session-auth.service.js';
 import { SessionCookieService } from './session-cookie.service.js';
 import { StaffAuthService } from './staff-auth.service.js';
@@ -23,10 +24,11 @@ const shared = [
 ];
 
 @Module({
-  imports: [SessionsModule, TokensModule],
+  imports: [DiscoveryModule, SessionsModule, TokensModule],
   providers: [
     ...shared,
     OperatorAuthService,
+    RouteCheckService,
     StaffAuthService,
     ThrottleService,
     { provide: APP_GUARD, useClass: AccessGuard },

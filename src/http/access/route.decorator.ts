@@ -1,9 +1,11 @@
 import {
+  applyDecorators,
   createParamDecorator,
   type CustomDecorator,
   type ExecutionContext,
   Res,
   SetMetadata,
+  UseGuards,
 } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import type { z } from 'zod';
@@ -12,11 +14,13 @@ import type { ErrorCode } from '../../platform/common/errors.js';
 import type { Device } from '../../sessions/session.js';
 import type { AccessToken } from '../../sessions/tokens/access-tokens.service.js';
 import type { UserAccount } from '../../users/account.entity.js';
+import { TokenCheckedGuard } from './token-checked.guard.js';
 
 export type Callers =
   | 'anyone'
-  /** Whoever brings a token signed by Google, which the route's own guard checks. */
+  /** Whoever sends a token signed by this provider. The route's own guard checks it, and sets `request.caller`. */
   | 'google'
+  | 'apple'
   /** A live session, by bearer token or cookie. */
   | 'user'
   /** A live session, by cookie. */
@@ -34,8 +38,12 @@ export const THROTTLED = Symbol('throttled');
 export const TAG = Symbol('tag');
 export const OPERATION = Symbol('operation');
 
-/** Who may call a route. Without this, nobody may. */
-export const Allow = (callers: Callers): CustomDecorator<symbol> => SetMetadata(CALLERS, callers);
+/** Says who may call a route. A route without it is closed to everyone. */
+export function Allow(callers: Callers): MethodDecorator {
+  const declared = SetMetadata(CALLERS, callers);
+  const hasOwnGuard = callers === 'google' || callers === 'apple';
+  return hasOwnGuard ? applyDecorators(declared, UseGuards(TokenCheckedGuard)) : declared;
+}
 
 /** Whose budget a request spends: its address's, unless it has this kind of credential of ours. */
 export type Throttle = 'address' | 'refresh-token' | 'cookie';

@@ -8,6 +8,7 @@ import type { Route } from './route-catalog.service.js';
 const SCHEMES: Record<Callers, string[]> = {
   anyone: [],
   google: [],
+  apple: [],
   user: ['accessToken', 'sessionCookie'],
   browser: ['sessionCookie'],
   'session-holder': ['accessToken', 'sessionCookie'],

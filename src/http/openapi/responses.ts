@@ -10,6 +10,7 @@ import type { Route } from './route-catalog.service.js';
 const CALLER_ERRORS: Record<Callers, ErrorCode[]> = {
   anyone: [],
   google: [],
+  apple: [],
   user: ['invalid_token'],
   browser: ['invalid_token'],
   'session-holder': ['invalid_token'],
