@@ -1,30 +1,36 @@
-export const swc = {
-  jsc: {
-    target: 'es2022',
-    parser: { syntax: 'typescript', decorators: true },
-    transform: { legacyDecorator: true, decoratorMetadata: true },
-  },
-};
+import { swc } from './scripts/transpile.js';
 
-/** Shared with the system and fault suites, which differ only in what they match and start. */
-export const base = {
-  testEnvironment: 'node',
+const common = {
+  testEnvironment: '<rootDir>/test/support/environment.js',
   extensionsToTreatAsEsm: ['.ts'],
   transform: { '\\.[jt]s$': ['@swc/jest', swc] },
   moduleNameMapper: { '^(\\.{1,2}/.*)\\.js$': '$1' },
   // Jest on Node 20 cannot require() an ES module, and Fastify's CommonJS code requires these two.
   transformIgnorePatterns: ['^(?!.*/node_modules/(path-to-regexp|cookie)/).*/(node_modules|dist)/'],
   modulePathIgnorePatterns: ['<rootDir>/bench', '<rootDir>/examples', '<rootDir>/packages/[^/]+/dist'],
+};
+
+/** For suites that start PostgreSQL. The configs in test/ extend it. */
+export const base = {
+  ...common,
   globalSetup: '<rootDir>/test/support/global-setup.js',
   globalTeardown: '<rootDir>/test/support/global-teardown.js',
-  // Only to end a test that hangs. With both cores busy, a test takes four times as long as alone.
-  testTimeout: 180_000,
 };
 
 export default {
-  ...base,
+  // Jest runs a project's global setup only if one of its files is selected, so unit specs start no database.
+  projects: [
+    {
+      ...common,
+      displayName: 'unit',
+      globalSetup: '<rootDir>/test/support/global-unit-setup.js',
+      testMatch: ['<rootDir>/{src,packages}/**/*.spec.ts'],
+    },
+    { ...base, displayName: 'service', testMatch: ['<rootDir>/test/*.spec.ts'] },
+  ],
+  // This only ends a test that hangs. With both cores busy, a test can take four times as long as it does alone.
+  testTimeout: 180_000,
   maxWorkers: 2,
-  // Jest keeps every suite's ES modules, so a worker would grow to 2 GB.
+  // Jest never frees a spec's ES modules, so without this limit a worker grows to 2 GB.
   workerIdleMemoryLimit: '600MB',
-  testMatch: ['<rootDir>/{src,packages}/**/*.spec.ts', '<rootDir>/test/*.spec.ts'],
 };

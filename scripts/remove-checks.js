@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { transformSync } from '@swc/core';
-import { swc } from '../jest.config.js';
+import { swc } from './transpile.js';
 import client from './checks/client.js';
 import credentials from './checks/credentials.js';
 import hosts from './checks/hosts.js';
@@ -21,7 +21,7 @@ const root = fileURLToPath(new URL('..', import.meta.url));
 const copy = mkdtempSync(join(tmpdir(), 'tokensignin-mutant-'));
 process.on('exit', () => rmSync(copy, { recursive: true, force: true }));
 const restore = (path) => cpSync(join(root, path), join(copy, path), { recursive: true });
-['src', 'packages', 'dist', 'test', 'deploy', 'package.json', 'jest.config.js'].forEach(restore);
+['src', 'packages', 'dist', 'test', 'scripts', 'deploy', 'package.json', 'jest.config.js'].forEach(restore);
 symlinkSync(join(root, 'node_modules'), join(copy, 'node_modules'));
 
 const sourceOf = (file) =>

@@ -1,6 +1,7 @@
 import { copyFileSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { outcome } from './support/client.js';
+import { postgresUrl } from './support/postgres.js';
 import { runCommand } from './support/processes.js';
 import { AUTH_SECRET, scratch } from './support/settings.js';
 import { useWorld } from './support/world.js';
@@ -61,7 +62,7 @@ test('a damaged database gives no backup', async () => {
 
 test('on PostgreSQL it points to pg_dump', async () => {
   const run = await runCommand(['backup', 'copy'], {
-    DATABASE_URL: process.env.TEST_POSTGRES_URL,
+    DATABASE_URL: postgresUrl(),
     AUTH_SECRET,
   });
   expect(run).toMatchObject({ code: 1, stderr: expect.stringContaining('pg_dump') });

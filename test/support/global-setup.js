@@ -1,10 +1,12 @@
-import { mkdtempSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
-import { startPostgres } from './postgres.js';
+import { findPostgres, NO_POSTGRES, startPostgres } from './postgres.js';
+import setUpUnitTests from './global-unit-setup.js';
 
 export default async function setUp() {
-  globalThis.postgres = await startPostgres();
-  process.env.TEST_POSTGRES_URL = globalThis.postgres.url;
-  process.env.TEST_SCRATCH = mkdtempSync(join(tmpdir(), 'tokensignin-test-'));
+  setUpUnitTests();
+  if (findPostgres()) {
+    globalThis.postgres = await startPostgres();
+    process.env.TEST_POSTGRES_URL = globalThis.postgres.url;
+  } else if (process.env.CI) {
+    throw new Error(`${NO_POSTGRES} When CI is set, no test may be skipped.`);
+  }
 }

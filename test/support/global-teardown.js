@@ -1,6 +1,6 @@
-import { rmSync } from 'node:fs';
-
 export default async function tearDown() {
-  await globalThis.postgres.stop();
-  rmSync(process.env.TEST_SCRATCH, { recursive: true, force: true });
+  if (globalThis.postgres) return globalThis.postgres.stop();
+  process.stderr.write(
+    'PostgreSQL was not found: tests for both databases ran on SQLite only, and tests that need PostgreSQL were skipped.\n',
+  );
 }

@@ -9,19 +9,26 @@ import { freePort } from './ports.js';
 
 const DEBIAN = '/usr/lib/postgresql';
 
-/** The folder of the server's programs: on the PATH, or else Debian's newest, which is not. */
-function findPrograms() {
+export const NO_POSTGRES =
+  'PostgreSQL was not found. Install version 15 or later (`apt-get install postgresql`), ' +
+  'or set TEST_POSTGRES_BIN to the folder that has `initdb` and `postgres`.';
+
+/** The folder of the server's programs: TEST_POSTGRES_BIN if it is set, or else the PATH, then Debian's newest. */
+export function findPostgres() {
   const versions = existsSync(DEBIAN) ? readdirSync(DEBIAN).sort((one, other) => other - one) : [];
-  const folders = [...process.env.PATH.split(delimiter), ...versions.map((it) => join(DEBIAN, it, 'bin'))];
-  const found = folders.find((folder) => ['initdb', 'postgres'].every((it) => existsSync(join(folder, it))));
-  if (found) return found;
-  throw new Error(
-    'The tests start a PostgreSQL of their own. Install version 15 or later (`apt-get install postgresql`), ' +
-      'or put the folder with its `initdb` and `postgres` on the PATH.',
-  );
+  const folders = process.env.TEST_POSTGRES_BIN
+    ? [process.env.TEST_POSTGRES_BIN]
+    : [...process.env.PATH.split(delimiter), ...versions.map((it) => join(DEBIAN, it, 'bin'))];
+  return folders.find((folder) => ['initdb', 'postgres'].every((it) => existsSync(join(folder, it))));
 }
 
-/** PostgreSQL refuses to run as root, so root gives `folder` to `nobody`. */
+/** The URL of the server that the global setup started. If there is none, the calling test is skipped. */
+export function postgresUrl() {
+  if (!process.env.TEST_POSTGRES_URL) throw new Error(NO_POSTGRES);
+  return process.env.TEST_POSTGRES_URL;
+}
+
+/** PostgreSQL refuses to run as root, so in that case it runs as `nobody`, who must own `folder`. */
 function ownerOf(folder) {
   if (process.getuid?.() !== 0) return {};
   const [uid, gid] = ['-u', '-g'].map((flag) => Number(execFileSync('id', [flag, 'nobody'])));
@@ -31,7 +38,8 @@ function ownerOf(folder) {
 
 /** Starts a real PostgreSQL on loopback, with its default durability. */
 export async function startPostgres() {
-  const bin = findPrograms();
+  const bin = findPostgres();
+  if (!bin) throw new Error(NO_POSTGRES);
   const folder = mkdtempSync(join(tmpdir(), 'tokensignin-pg-'));
   const options = { ...ownerOf(folder), cwd: folder, env: { ...process.env, LC_ALL: 'C' } };
   const dataDir = join(folder, 'data');
@@ -80,9 +88,9 @@ export async function startPostgres() {
   return postgres.start();
 }
 
-/** One statement on a connection of its own. */
+/** Runs one statement on a new connection. */
 export async function query(url, text, values) {
-  const client = new pg.Client({ connectionString: url });
+  const client = new pg.Client({ connectionString: url ?? postgresUrl() });
   await client.connect();
   try {
     return (await client.query(text, values)).rows;
@@ -92,7 +100,7 @@ export async function query(url, text, values) {
 }
 
 /** The URL of a new, empty database. */
-export async function createDatabase(serverUrl = process.env.TEST_POSTGRES_URL) {
+export async function createDatabase(serverUrl = postgresUrl()) {
   const name = `test_${randomBytes(6).toString('hex')}`;
   await query(serverUrl, `CREATE DATABASE ${name}`);
   return serverUrl.replace(/\/\w+$/, `/${name}`);

@@ -2,7 +2,9 @@ import { mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import { createDatabase } from './postgres.js';
 
-export const ENGINES = process.env.TEST_ENGINES?.split(',') ?? ['sqlite', 'postgres'];
+const AVAILABLE_ENGINES = process.env.TEST_POSTGRES_URL ? ['sqlite', 'postgres'] : ['sqlite'];
+/** The databases for tests that run on each. Tests that name a database themselves are not affected. */
+export const ENGINES = process.env.TEST_ENGINES?.split(',') ?? AVAILABLE_ENGINES;
 export const WEB_CLIENT = '100-web.apps.googleusercontent.com';
 export const IOS_CLIENT = '100-ios.apps.googleusercontent.com';
 export const ADMIN_TOKEN = 'admin-token-for-tests-0123456789abcdef';
