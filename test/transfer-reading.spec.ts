@@ -77,7 +77,7 @@ test('counts lines as an editor does, and takes the first of two with one sub or
   const { report } = await read(
     'Title\r\nsub,id,name\r\n1,a,"x\r\ny"\r\n\r\n1,b,\r\n2,a,\r\n3,c\r\n4,d,\r\n',
   );
-  expect(report).toMatchObject({ created: 2, warnings: [{ line: 1 }] });
+  expect(report).toMatchObject({ created: 2, warnings: [{ line: 1 }, { line: 3 }, { line: 9 }] });
   expect(report.errors).toEqual([
     { line: 6, message: expect.stringContaining('google_sub "1" is also on line 3') },
     { line: 7, message: expect.stringContaining('id "a" is also on line 3') },

@@ -8,6 +8,7 @@ import { ENGINES, scratch } from './support/settings.js';
 import { useFreshWorlds } from './support/world.js';
 
 const SUB = '104729104729104729104';
+const BANNED_SUB = '117117117117117117117';
 const SECRET = 'ya29.never-to-be-seen';
 const CREATED = Date.UTC(2022, 2, 4, 5, 6, 7);
 const lines = (...all) =>
@@ -256,7 +257,7 @@ test.each(ENGINES)('from a compressed export to the first sign-in, on %s', async
   const banned = firebaseUser({
     localId: 'u2',
     disabled: true,
-    providerUserInfo: [{ providerId: 'google.com', rawId: '2' }],
+    providerUserInfo: [{ providerId: 'google.com', rawId: BANNED_SUB }],
   });
   writeFileSync(file, gzipSync(firebaseJson(firebaseUser(), banned, { localId: 'u3' })));
   expect(await runCommand(['users', 'import', file], api.env)).toMatchObject({
@@ -265,5 +266,5 @@ test.each(ENGINES)('from a compressed export to the first sign-in, on %s', async
     stdout: '2 created, 0 updated, 0 unchanged, 0 refused, 1 skipped (no Google sign-in).\n',
   });
   expect(await api.signIn({ sub: SUB })).toMatchObject({ is_new_user: false, user: { id: 'u1' } });
-  expect(outcome(await api.trySignIn({ sub: '2' }))).toBe('403 account_disabled');
+  expect(outcome(await api.trySignIn({ sub: BANNED_SUB }))).toBe('403 account_disabled');
 });

@@ -1,12 +1,12 @@
 import { fromCell, spellsNothing } from './cells.js';
 import type { Header } from './csv-header.js';
 import type { Values } from './fields.js';
+import { isOwnExport } from './own-export.js';
 import { count, quote } from './problems.js';
 import type { Listener, Row } from './row.js';
-import { VENDORS } from './vendors/recognise.js';
-import { BAN_COLUMNS, VendorRecord } from './vendors/vendor-record.js';
+import { unreadBlock } from './unread-block.js';
+import { type VendorName, VENDORS } from './vendors/recognise.js';
 import { vendorRows } from './vendors/vendor-rows.js';
-import type { Vendor } from './vendors/vendor.js';
 
 type CellRows = (cells: string[], line: number, size: number) => Row;
 
@@ -18,12 +18,17 @@ const doubtful = (name: string, cell: string): string[] =>
 
 function ownRows({ fields, names }: Header, listener: Listener): CellRows {
   for (const [index, name] of names.entries()) if (name && !fields[index]) listener.ignore(name);
+  const isExport = isOwnExport((field) => fields.includes(field));
   return (cells, line, size) => {
     // As in our own export, which writes nothing as nothing.
     const marked = cells[fields.indexOf('google_sub')]?.startsWith("'") ?? false;
     // The sum of a column of subs can pass for one.
     if (!marked && /^((grand |sub)?totals?|sum):?$/i.test(cells[0] ?? ''))
       return { kind: 'error', line, message: 'This looks like a row of totals. Remove it.' };
+    const block = cells
+      .map((cell, at) => !fields[at] && !spellsNothing(cell) && unreadBlock(names[at] ?? '', fromCell(cell)))
+      .find(Boolean);
+    if (block) return { kind: 'error', line, message: block };
     const values: Values = {};
     const warnings: string[] = [];
     cells.forEach((cell, index) => {
@@ -35,17 +40,15 @@ function ownRows({ fields, names }: Header, listener: Listener): CellRows {
         warnings.push(...doubtful(field, cell));
       } else values[field] = fromCell(cell, field === 'google_sub') || null;
     });
-    if (marked) values.google_sub_exact = true;
+    // Other tools also put an apostrophe before text, so in their files it only says that digits were not rounded.
+    if (marked && (isExport || /^\d+$/.test(String(values.google_sub)))) values.google_sub_exact = true;
     return { kind: 'values', line, values, size, warnings };
   };
 }
 
-function foreignRows(vendor: Vendor, { names, origin }: Header, listener: Listener): CellRows {
-  const hasBans = new VendorRecord(names.map((name) => [name, null])).has(...BAN_COLUMNS);
-  const caveat =
-    vendor.withoutBans && `It does not say who is banned, so nobody is disabled. ${vendor.withoutBans}`;
-  listener.recognise(origin, vendor.title, hasBans ? undefined : caveat);
-  const toRow = vendorRows(vendor, listener);
+function foreignRows(origin: VendorName, names: string[], listener: Listener): CellRows {
+  const vendor = VENDORS[origin];
+  const toRow = vendorRows(origin, listener);
   return (cells, line, size) => {
     const marked = vendor.marksText?.(cells) ?? false;
     const entries = names.map((name, index): [string, unknown] => {
@@ -74,8 +77,7 @@ export function csvRows(
   listener: Listener,
 ): (cells: string[], line: number) => Row | undefined {
   const { names, origin, delimiter } = header;
-  const toRow =
-    origin === 'tokensignin' ? ownRows(header, listener) : foreignRows(VENDORS[origin], header, listener);
+  const toRow = origin === 'tokensignin' ? ownRows(header, listener) : foreignRows(origin, names, listener);
   return (cells, line) => {
     // A header comes again where files were joined.
     if (cells.every((cell) => cell.trim() === '') || cells.every((cell, index) => cell === names[index]))

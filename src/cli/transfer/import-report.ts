@@ -31,6 +31,7 @@ export class ImportReport implements Listener {
   readonly warnings: Remark[] = [];
 
   #lastLine = 0;
+  #recognised = '';
 
   constructor(readonly dry_run: boolean) {}
 
@@ -58,7 +59,12 @@ export class ImportReport implements Listener {
 
   recognise(origin: Origin, title = origin as string, caveat = ''): void {
     this.from = origin;
-    this.notes.push(`Recognised an export from ${title}. ${caveat}`.trim());
+    this.#recognised = `Recognised an export from ${title}.`;
+    this.notes[0] = `${this.#recognised} ${caveat}`.trim();
+  }
+
+  dropCaveat(): void {
+    this.notes[0] = this.#recognised;
   }
 
   ignore(column: string): void {

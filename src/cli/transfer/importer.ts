@@ -1,10 +1,13 @@
 import type { Destination } from './destination.js';
 import type { ImportReport } from './import-report.js';
 import { type Incoming, toIncoming } from './incoming.js';
-import { BadLine, quote } from './problems.js';
+import { BadLine } from './problems.js';
 import { readRows, type Source } from './read-rows.js';
 import type { Row } from './row.js';
 import { Seen } from './seen.js';
+import { unusualSubWarning } from './sub.js';
+import { readBoolean } from './values.js';
+import { SEVERAL_ACCOUNTS } from './vendors/vendor-record.js';
 
 /** A batch is one transaction, which a running server may have to wait for. */
 const BATCH_ROWS = 1000;
@@ -18,11 +21,15 @@ function check(row: Row, seen: Seen): Checked[] {
   const { line, entry, values, warnings = [] } = row;
   try {
     const incoming = toIncoming(values, Date.now());
-    seen.add(incoming, line);
-    if (!/^\d+$/.test(incoming.sub) && values.google_sub_exact !== true)
-      warnings.push(
-        `google_sub ${quote(incoming.sub)} is not all digits, as Google's are. Check the column.`,
-      );
+    const isBlocked = incoming.columns.disabled === true || incoming.block?.blocked === true;
+    const isExact = readBoolean('google_sub_exact', values.google_sub_exact || false);
+    const unusual = unusualSubWarning(incoming.sub, isBlocked && !isExact);
+    if (unusual) warnings.push(unusual);
+    const first = seen.add(incoming, line, row.rowPerAccount);
+    if (first !== undefined)
+      return [
+        { kind: 'warning', line, entry, message: `${SEVERAL_ACCOUNTS} The first is on line ${first}.` },
+      ];
     return [
       ...warnings.map((message): Checked => ({ kind: 'warning', line, entry, message })),
       { kind: 'user', line, entry, incoming },
@@ -41,8 +48,10 @@ async function settle(batch: Checked[], destination: Destination, report: Import
   for (const row of batch) {
     report.reach(row.line);
     const at = row.entry ? `Entry ${row.entry}: ` : '';
-    if (row.kind === 'skipped') report.skipped++;
-    else if (row.kind === 'error') report.refuse(row.line, at + row.message);
+    if (row.kind === 'skipped') {
+      report.skipped++;
+      if (row.warning) report.warn(row.line, at + row.warning);
+    } else if (row.kind === 'error') report.refuse(row.line, at + row.message);
     else if (row.kind === 'warning') report.warn(row.line, at + row.message);
     else if (row.kind === 'stop') report.stopped = { line: row.line, message: row.message };
     else {

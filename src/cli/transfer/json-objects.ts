@@ -1,9 +1,12 @@
 import type { JsonObject } from '../../platform/common/json.js';
 import { doubtAbout, fieldNamed, type Values } from './fields.js';
 import type { Origin } from './format.js';
+import { isOwnExport } from './own-export.js';
 import { quote, Unreadable } from './problems.js';
 import type { Listener, Row } from './row.js';
-import { adviceFor, recognise, VENDORS } from './vendors/recognise.js';
+import { wasExportedUnmarked } from './sub.js';
+import { unreadBlock } from './unread-block.js';
+import { adviceFor, recognise } from './vendors/recognise.js';
 import { vendorRows } from './vendors/vendor-rows.js';
 
 export type ObjectRows = (object: JsonObject, line: number, size: number) => Row;
@@ -14,10 +17,14 @@ function ownRow(object: JsonObject, line: number, size: number, listener: Listen
     const field = fieldNamed(name);
     const doubt = field ? undefined : doubtAbout(name);
     if (doubt) return { kind: 'error', line, message: `The key ${quote(name)} ${doubt}` };
+    const block = field ? undefined : unreadBlock(name, object[name]);
+    if (block) return { kind: 'error', line, message: block };
     if (!field) listener.ignore(name);
     else if (field in values) return { kind: 'error', line, message: `Two keys name ${field}. Remove one.` };
     else values[field] = object[name];
   }
+  if (isOwnExport((field) => field in values) && wasExportedUnmarked(values.google_sub))
+    values.google_sub_exact ??= true;
   return { kind: 'values', line, values, size };
 }
 
@@ -33,8 +40,7 @@ export function objectRows(sample: string, from: Origin | undefined, listener: L
       if (advice && !from) throw new Unreadable(advice);
       return (...given) => ownRow(...given, listener);
     }
-    listener.recognise(origin, VENDORS[origin].title);
-    const rows = vendorRows(VENDORS[origin], listener);
+    const rows = vendorRows(origin, listener);
     return (object, line, size) => rows(Object.entries(object), line, size, true);
   };
   return (object, line, size) => (toRow ??= choose(Object.keys(object)))(object, line, size);

@@ -8,7 +8,6 @@ import { readLines } from './lines.js';
 import { Unreadable } from './problems.js';
 import { HEAD, LINE_BREAK, type Listener, type Row, type Text } from './row.js';
 import { firebaseUser } from './vendors/firebase-csv.js';
-import { firebase } from './vendors/firebase.js';
 import { vendorRows } from './vendors/vendor-rows.js';
 
 export interface Source {
@@ -34,8 +33,7 @@ function readJson(text: Text, from: Origin | undefined, listener: Listener): Asy
 }
 
 function readFirebaseCsv(text: Text, listener: Listener): AsyncGenerator<Row[]> {
-  const toRow = vendorRows(firebase, listener);
-  listener.recognise('firebase', firebase.title);
+  const toRow = vendorRows('firebase', listener);
   return readLines(text, AS_JSON, (cells, line) => {
     const user = firebaseUser(cells);
     if (user) return toRow(Object.entries(user), line, cells.length, /'\d{21}/.test(cells));

@@ -14,14 +14,16 @@ export const LINE_BREAK = /\r\n|\n|\r/g;
  * read to the end. `entry` tells apart the members of a list that share a line.
  */
 export type Row = { line: number; entry?: number } & (
-  | { kind: 'values'; values: Values; size: number; warnings?: string[] }
+  | { kind: 'values'; values: Values; size: number; warnings?: string[]; rowPerAccount?: boolean }
   | { kind: 'error' | 'warning' | 'stop'; message: string }
-  | { kind: 'skipped' }
+  | { kind: 'skipped'; warning?: string }
 );
 
 /** Told what a reader finds out about the file as a whole. */
 export interface Listener {
   recognise(origin: Origin, title?: string, caveat?: string): void;
+  /** Called when a row shows that the caveat given to `recognise` does not apply. */
+  dropCaveat(): void;
   /** Of each column or key that is not imported. */
   ignore(name: string): void;
 }

@@ -6,10 +6,15 @@ import { BadLine, quote } from './problems.js';
 export class Seen {
   private readonly lines = new ScratchMap();
 
-  /** Throws `BadLine` if an earlier line has the sub or the ID. */
-  add({ sub, id }: Incoming, line: number): void {
+  /**
+   * Throws `BadLine` if an earlier line has the sub or the ID. In a file with one row per account, a repeated ID
+   * is a second Google account of one user: then this returns the number of the earlier line.
+   */
+  add({ sub, id }: Incoming, line: number, rowPerAccount = false): number | undefined {
     this.claim('google_sub', sub, line);
+    if (id !== undefined && rowPerAccount) return this.lines.setUnlessTaken(`i${id}`, line);
     if (id !== undefined) this.claim('id', id, line);
+    return undefined;
   }
 
   close(): void {

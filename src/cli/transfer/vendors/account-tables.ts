@@ -18,6 +18,7 @@ function accountTable(title: string, subColumn: string, providerColumns: string[
     title,
     recognises: (columns) => columns.has(subColumn) && columns.has(...providerColumns),
     keys: [subColumn],
+    rowPerAccount: true,
     ignores: ['id', 'userId', 'type', 'updatedAt', 'banReason', ...providerColumns, ...TOKENS, ...EXPIRIES],
     read: (record) =>
       isGoogle(record.require(...providerColumns))

@@ -30,7 +30,7 @@ export const firebase: Vendor = {
   ],
   read(record) {
     const id = record.require('localId');
-    const google = record.googleIn('providerUserInfo', 'providerId');
+    const google = record.firstAccount(record.googleIn('providerUserInfo', 'providerId'));
     return (
       google && { ...record.person(google), ...customClaims(record), id, google_sub: google.get('rawId') }
     );

@@ -7,8 +7,10 @@ import { supabase } from './supabase.js';
 import { VendorRecord } from './vendor-record.js';
 import type { Vendor } from './vendor.js';
 
+export type VendorName = Exclude<Origin, 'tokensignin'>;
+
 /** In the order in which they are tried. */
-export const VENDORS: Record<Exclude<Origin, 'tokensignin'>, Vendor> = {
+export const VENDORS: Record<VendorName, Vendor> = {
   firebase,
   authjs,
   'better-auth': betterAuth,

@@ -38,6 +38,7 @@ export const supabase: Vendor = {
     'last_sign_in_at',
     'encrypted_password',
   ],
+  rowPerAccount: true,
   withoutBans: 'Join auth.users, for its banned_until.',
   read(record) {
     if (record.has('provider') && !isGoogle(record.require('provider'))) return undefined;

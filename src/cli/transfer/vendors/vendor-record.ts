@@ -17,6 +17,10 @@ const PERSON = {
   roles: ['roles', 'role'],
 };
 
+export const SEVERAL_ACCOUNTS =
+  'The user has several Google accounts. Only the first signs in as this user. ' +
+  'The others can sign up as new users, even if this user is banned.';
+
 const BANS = ['disabled', 'blocked', 'banned'];
 const BAN_ENDS = ['banned_until', 'ban_expires'];
 export const BAN_COLUMNS = [...BANS, 'banned_until'];
@@ -70,15 +74,18 @@ export class VendorRecord {
     throw new BadLine(`${name} is not a JSON object. Export the users again.`);
   }
 
-  /** Of a list of identities, Google's. A user has one Google account here. */
-  googleIn(name: string, providerKey: string): VendorRecord | undefined {
+  /** The Google accounts in a list of identities. */
+  googleIn(name: string, providerKey: string): VendorRecord[] {
     const list = this.json(name) ?? [];
     if (!Array.isArray(list) || !list.every(isJsonObject))
       throw new BadLine(`${name} is not a list of objects. Export the users again.`);
-    const [first, ...more] = list.map(recordOf).filter((it) => isGoogle(it.require(providerKey)));
-    if (more.length > 0)
-      this.warnings.push('The user has several Google accounts. Only the first signs in as them.');
-    return first;
+    return list.map(recordOf).filter((it) => isGoogle(it.require(providerKey)));
+  }
+
+  /** A user has one Google account here. Returns the first, and warns about the others. */
+  firstAccount<T>(accounts: T[]): T | undefined {
+    if (accounts.length > 1) this.warnings.push(SEVERAL_ACCOUNTS);
+    return accounts[0];
   }
 
   /** What all exports name alike. A value that is missing clears nothing. `identity` fills the gaps. */
@@ -98,7 +105,7 @@ export class VendorRecord {
   }
 
   /** Whoever ran the other product decided this, and not Google. */
-  private isBanned(): boolean | undefined {
+  isBanned(): boolean | undefined {
     const said = BANS.flatMap((name) =>
       this.get(name) === undefined ? [] : readBoolean(name, this.get(name)),
     );
@@ -119,4 +126,4 @@ export class VendorRecord {
 export const recordOf = (object: JsonObject): VendorRecord => new VendorRecord(Object.entries(object));
 
 export const isGoogle = (provider: unknown): boolean =>
-  typeof provider === 'string' && /^google(\.com|-oauth2|[-_]?one[-_]?tap)?$/i.test(provider.trim());
+  typeof provider === 'string' && /^google(\.com|-oauth2|-apps|[-_]?one[-_]?tap)?$/i.test(provider.trim());

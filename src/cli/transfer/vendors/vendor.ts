@@ -12,6 +12,8 @@ export interface Vendor {
   ignores: string[];
   /** Undefined for a row that is not of a Google account. */
   read(record: VendorRecord): Values | undefined;
+  /** Whether the export has one row for each of a user's accounts, so that a user can have several rows. */
+  rowPerAccount?: boolean;
   /** What to tell of a table that has no column for bans. */
   withoutBans?: string;
   /** Whether the exporter has put an apostrophe before every text of this row. */
