@@ -38,7 +38,7 @@ const program = new Command('tokensignin')
   .addHelpText('after', examples('tokensignin demo', 'tokensignin users --help'))
   .showHelpAfterError('Add --help for usage.');
 
-// As after `| head`: the reader has seen enough.
+// EPIPE means that the reader has closed the pipe, as `| head` does. That is not an error.
 process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code === 'EPIPE') process.exit();
   process.stderr.write(`tokensignin: Cannot write the output (${error.code ?? error.message}).\n`);

@@ -5,7 +5,7 @@ import { administer } from './services.js';
 export function keysCommand(): Command {
   const rotate = dataCommand(
     'rotate',
-    'Make a new signing key. It is published now, and signs once caches have had time to see it.',
+    'Make a new signing key. It is published now, and used once other services have had time to fetch it.',
     'tokensignin keys rotate',
     'tokensignin keys rotate --compromised',
   )

@@ -5,12 +5,12 @@ export function print(text = ''): void {
   process.stdout.write(`${text}\n`);
 }
 
-/** Something that the user should know of a command that succeeds. */
+/** Prints a note on standard error. The command still succeeds. */
 export function notice(text: string): void {
   process.stderr.write(`Note: ${printable(text)}\n`);
 }
 
-/** Prints `data` as JSON under `--json`, and otherwise what `describe` makes of it. */
+/** Prints `data` as JSON under `--json`, and otherwise the text that `describe` returns. */
 export function report<T>(options: { json?: boolean }, data: T, describe: (data: T) => string): void {
   print(options.json ? JSON.stringify(data, null, 2) : describe(data));
 }
@@ -27,7 +27,7 @@ export function untilStopped(): Promise<void> {
   });
 }
 
-/** Left-aligned columns. Cells may hold anyone's text. */
+/** Left-aligned columns. Control characters are escaped, because cells may hold users' text. */
 export function table(rows: (string | null)[][]): string {
   const cells = rows.map((row) => row.map((cell) => printable(cell ?? '-')));
   const width = (column: number): number =>
@@ -55,7 +55,7 @@ export interface DataOptions {
   json?: boolean;
 }
 
-/** For what cannot be undone. There is no prompt, so that a script never hangs on one. */
+/** Guards an action that cannot be undone. It does not prompt, so a script never hangs. */
 export function requireYes(options: { yes?: boolean }, consequence: string): void {
   if (!options.yes) throw new Error(`${consequence} Add --yes to go ahead.`);
 }

@@ -1,4 +1,4 @@
-/** Shows `describe()` on standard error while `work` runs: in place on a terminal, now and then in a log. */
+/** Shows `describe()` on standard error while `work` runs: on one line in a terminal, or every 5 s in a log. */
 export async function withProgress<T>(describe: () => string, work: () => Promise<T>): Promise<T> {
   const { stderr } = process;
   const clear = stderr.isTTY ? '\r\x1b[K' : '';

@@ -2,7 +2,7 @@ import type { Settings } from '../platform/config/settings.js';
 import type { OperationsService } from './standalone/operations.service.js';
 import { notice } from './output.js';
 
-// What a command needs is loaded when it runs: the framework takes most of a second, and --help needs none of it.
+// Modules are imported when a command runs. Loading Nest takes most of a second, and --help does not need it.
 
 export async function commandSettings(): Promise<Settings> {
   const [{ readEnvironment }, { loadSettings }] = await Promise.all([
@@ -14,7 +14,7 @@ export async function commandSettings(): Promise<Settings> {
   return settings;
 }
 
-/** With `make`, a database that is not there yet is made, as for inviting the first administrator. */
+/** With `make`, a missing database is created. That lets an operator invite the first administrator before the first start. */
 export async function administer<T>(
   work: (operations: OperationsService) => Promise<T>,
   database?: 'make',

@@ -47,7 +47,7 @@ async function runExport(
   const run = (): Promise<void> =>
     exportFile(settings, format, piped ? toStandardOutput : { file, force: options.force }, totals);
 
-  // A reader that goes away ends the process at once, and half an export is no success.
+  // If the reader closes the pipe, the process exits at once. An incomplete export must exit with an error.
   process.exitCode = 1;
   await (piped && process.stdout.isTTY
     ? run()
@@ -103,7 +103,7 @@ export function importCommand(): Command {
       '--after-restore',
       'the file is a later export of this database: repeat the deletions that it shows',
     )
-    .option('--webhooks', 'tell the endpoints of each user that is made or changed')
+    .option('--webhooks', 'send a webhook for each user that is created or changed')
     .option('--dry-run', 'report what would happen, and write nothing')
     .option('--json', 'print the report as JSON')
     .addHelpText('after', '\nGood lines are imported even if others are refused; the exit code is then 1.')

@@ -21,7 +21,7 @@ type Work<T> = (services: INestApplicationContext) => Promise<T>;
 
 /**
  * Runs `work` with some of the service's own modules on its database, without HTTP or background work.
- * Under `require`, a database that is missing or behind is refused rather than made or migrated.
+ * In `require` mode, a missing or outdated database is an error: it is not created or migrated.
  */
 export async function withModules<T>(
   settings: Settings,
@@ -46,10 +46,10 @@ export async function withModules<T>(
   }
 }
 
-/** The same, with all that administers an existing service, and `more`. */
+/** Like `withModules`, with the modules that administer an existing database, and those in `more`. */
 export async function withServices<T>(settings: Settings, work: Work<T>, more: Type[] = []): Promise<T> {
   const { dataDir, sqliteFile } = settings.storage;
-  // A new secret made here would not be the one that the service was started with.
+  // Never generate a secret here: it would differ from the one that the service uses.
   if (!settings.authSecrets && !existsSync(join(dataDir, SECRET_FILE))) {
     if (!existsSync(sqliteFile)) throw noDatabaseAt(sqliteFile);
     throw new Error(

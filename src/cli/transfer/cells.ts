@@ -1,10 +1,10 @@
-// An apostrophe in front marks a cell as text. It is taken off only where `toCell` would have put it on,
-// which makes the two exact inverses and leaves a name such as 't Hooft alone in anyone else's file.
+// A leading apostrophe marks a cell as text. `fromCell` removes it only where `toCell` would have added it.
+// So the two are exact inverses, and a name such as 't Hooft in another tool's file is left alone.
 
-/** What a spreadsheet would run or turn into a number, a date or a truth value, and what a reader would trim. */
+/** Text that a spreadsheet would run as a formula or convert to a number, date or boolean, or that a reader would trim. */
 const AT_RISK = /^'*(["=+@＝＋＠－\s-]|(\d[\d\s.,:/%e-]*|true|false)$)|\s$/i;
 
-// Where the list separator is a semicolon or a tab, a spreadsheet starts new cells in the middle of ours.
+// A spreadsheet that splits on semicolons or tabs starts a new cell inside ours, and that cell could be a formula.
 const INNER_FORMULA = /([;\t\r\n])(?=['" ]*[=+@-])/g;
 const INNER_MARK = /([;\t\r\n])'(?=['" ]*[=+@-])/g;
 
@@ -15,7 +15,7 @@ export function toCell(text: string, alwaysMark = false): string {
 
 export function fromCell(cell: string, alwaysMarked = false): string {
   const marked = cell.startsWith("'") && (alwaysMarked || AT_RISK.test(cell.slice(1)));
-  // ="007" is the other way in which people keep digits from a spreadsheet.
+  // ="007" is another common way to stop a spreadsheet from changing digits.
   const text = marked ? cell.slice(1) : cell.trim().replace(/^="(\d+)"$/, '$1');
   return text.replace(INNER_MARK, '$1');
 }

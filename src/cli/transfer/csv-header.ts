@@ -15,7 +15,7 @@ export interface Header {
   origin: Origin;
   names: string[];
   fields: (Field | undefined)[];
-  /** The lines above it that say something, such as a title. */
+  /** The non-blank lines above the header, such as a title. */
   titles: { line: number; text: string }[];
 }
 
@@ -29,7 +29,7 @@ function split(text: string, delimiter: string): Pick<Header, 'delimiter' | 'nam
   return { delimiter, names, fields: names.map(fieldNamed) };
 }
 
-/** The first lines that say anything, each with the delimiters that it may have. */
+/** The first non-blank lines, each with the delimiters to try on it. */
 export function* candidates(
   head: string,
 ): Generator<{ text: string; line: number; offset: number; delimiters: string[] }> {
@@ -55,7 +55,7 @@ function checkOwnColumns({ names, fields }: Pick<Header, 'names' | 'fields'>): v
   }
 }
 
-/** The header is the first line with the columns of a known layout. The delimiter is the one under which it has. */
+/** The header is the first line with the columns of a known layout. Each delimiter is tried until one gives such columns. */
 export function findHeader(head: string, from: Origin | undefined): Header {
   const titles: Header['titles'] = [];
   let advice: string | undefined;

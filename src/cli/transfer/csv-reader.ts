@@ -8,14 +8,14 @@ import { HEAD, LINE_BREAK, type Listener, MAX_LINE, prepend, type Row, type Text
 
 const QUOTING = 'Put the whole cell in quotes, and double each quote inside it.';
 
-/** After a misplaced quote there is no telling a row from someone's text, so the reader stops there. */
+/** After a misplaced quote, a user's text could be mistaken for a row. So the reader stops there. */
 function explain(error: unknown): string {
   if (error instanceof Unreadable) return error.message;
   if (!(error instanceof CsvError)) throw error;
   return `A quote in this row is out of place or never closed. ${QUOTING}`;
 }
 
-/** `cutShort` is why `head` ends early, if it does: a better explanation than a missing header. */
+/** `cutShort` is the error that ended `head` early, if any. It is reported in place of a missing header. */
 export async function* readCsv(
   { head, rest }: Text,
   from: Origin | undefined,
@@ -33,11 +33,11 @@ export async function* readCsv(
   const rows = header.titles.map(({ line, text }): Row => ({
     kind: 'warning',
     line,
-    // In another product's file it may be a row, with a provider's token.
+    // In another product's file the line may be a row that holds a provider's token, so it is not quoted.
     message: `Skipped ${header.origin === 'tokensignin' ? quote(text) : 'a line'} above the header.`,
   }));
 
-  // Counted here: the parser takes a quoted CRLF for two lines, and its size limit overlooks empty cells.
+  // We count lines and sizes ourselves. The parser counts a quoted CRLF as two lines, and its size limit ignores empty cells.
   let line = header.line;
   let sinceRow = 0;
   const parser = parse({

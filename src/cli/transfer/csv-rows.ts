@@ -10,7 +10,7 @@ import { vendorRows } from './vendors/vendor-rows.js';
 
 type CellRows = (cells: string[], line: number, size: number) => Row;
 
-/** Someone may really be called Null. */
+/** Warns when a name is read as empty, because someone may really be called Null. */
 const doubtful = (name: string, cell: string): string[] =>
   /name/i.test(name) && /^\w+$/.test(cell)
     ? [`${quote(name)} is ${quote(cell)}, which is read as empty.`]
@@ -20,9 +20,9 @@ function ownRows({ fields, names }: Header, listener: Listener): CellRows {
   for (const [index, name] of names.entries()) if (name && !fields[index]) listener.ignore(name);
   const isExport = isOwnExport((field) => fields.includes(field));
   return (cells, line, size) => {
-    // As in our own export, which writes nothing as nothing.
+    // Our own export marks every sub with an apostrophe. In such a row, NULL is text and not an empty cell.
     const marked = cells[fields.indexOf('google_sub')]?.startsWith("'") ?? false;
-    // The sum of a column of subs can pass for one.
+    // The sum of a column of subs can look like a sub.
     if (!marked && /^((grand |sub)?totals?|sum):?$/i.test(cells[0] ?? ''))
       return { kind: 'error', line, message: 'This looks like a row of totals. Remove it.' };
     const block = cells
@@ -71,7 +71,7 @@ function foreignRows(origin: VendorName, names: string[], listener: Listener): C
   };
 }
 
-/** Makes rows of the records under a header. Undefined for one that says nothing. */
+/** Converts each record under the header to a row. A blank record gives undefined. */
 export function csvRows(
   header: Header,
   listener: Listener,
@@ -79,7 +79,7 @@ export function csvRows(
   const { names, origin, delimiter } = header;
   const toRow = origin === 'tokensignin' ? ownRows(header, listener) : foreignRows(origin, names, listener);
   return (cells, line) => {
-    // A header comes again where files were joined.
+    // The header is repeated where several files were concatenated.
     if (cells.every((cell) => cell.trim() === '') || cells.every((cell, index) => cell === names[index]))
       return undefined;
     // A short row is not padded: the cells that were cut off may have held a block.

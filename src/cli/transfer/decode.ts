@@ -56,7 +56,7 @@ export async function* decode(bytes: AsyncIterable<Buffer>, given?: string): Asy
     strict ??= new TextDecoder(chunk && encodingOf(chunk, given), { fatal: true });
     lenient ??= new TextDecoder(strict.encoding);
     const options = { stream: chunk !== undefined };
-    // The strict decoder tells whether a byte is wrong, since U+FFFD may be real; the lenient one tells where.
+    // The strict decoder detects a bad byte, since the text may really contain U+FFFD. The lenient one shows where it is.
     const text = lenient.decode(chunk, options);
     try {
       strict.decode(chunk, options);

@@ -6,11 +6,11 @@ import type { Format } from './format.js';
 import { TransferModule } from './transfer.module.js';
 import { writeWholeFile } from './whole-file.js';
 
-/** A file, or whatever takes the text. */
+/** A file to write, or a function that consumes the text. */
 export type Output =
   { file: string; force: boolean | undefined } | ((text: AsyncIterable<string>) => Promise<void>);
 
-/** Counts in `totals` as it goes. */
+/** Updates `totals` as it writes. */
 export function exportFile(
   settings: Settings,
   format: Format,

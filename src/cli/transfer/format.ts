@@ -1,7 +1,7 @@
 export const FORMATS = ['jsonl', 'csv'] as const;
 export type Format = (typeof FORMATS)[number];
 
-/** Whose layout a file has. */
+/** The products whose exports can be read. */
 export const ORIGINS = ['tokensignin', 'firebase', 'auth0', 'supabase', 'authjs', 'better-auth'] as const;
 export type Origin = (typeof ORIGINS)[number];
 

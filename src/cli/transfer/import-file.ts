@@ -20,7 +20,7 @@ export interface ImportOptions {
   webhooks?: boolean;
 }
 
-/** Fills in `report`, which also says whether this is a dry run. Throws only if no line was dealt with. */
+/** Fills in `report`, which also says whether this is a dry run. Throws only if no line was processed. */
 export async function importFile(
   settings: Settings,
   input: string | Readable,

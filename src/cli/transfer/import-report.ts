@@ -14,7 +14,7 @@ export interface Remark {
 /** What an import did. `--json` prints it as it is. */
 export class ImportReport implements Listener {
   from: Origin = 'tokensignin';
-  /** What was recognised, and what that export cannot tell. */
+  /** Which product's export this is, and what it lacks. */
   readonly notes: string[] = [];
   created = 0;
   updated = 0;
@@ -24,7 +24,7 @@ export class ImportReport implements Listener {
   skipped = 0;
   warned = 0;
   sessions_ended = 0;
-  /** Where and why the file could not be read on. */
+  /** Where and why reading stopped early. */
   stopped: Remark | null = null;
   readonly unknown_columns: string[] = [];
   readonly errors: Remark[] = [];
@@ -39,7 +39,7 @@ export class ImportReport implements Listener {
     return this.created + this.updated + this.unchanged + this.refused + this.skipped;
   }
 
-  /** Everything up to this line has been dealt with. */
+  /** Records that every line up to this one has been processed. */
   reach(line: number): void {
     this.#lastLine = line;
   }

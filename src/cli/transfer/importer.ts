@@ -65,7 +65,7 @@ async function settle(batch: Checked[], destination: Destination, report: Import
   }
 }
 
-/** Fills in `report` as batches commit, so that it is also true of an import that fails midway. */
+/** Fills in `report` as batches commit, so that it is accurate even if the import fails midway. */
 export async function importUsers(
   source: Source,
   destination: Destination,

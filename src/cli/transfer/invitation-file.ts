@@ -76,7 +76,7 @@ function toInvite(cells: string[], names: string[], defaults: Partial<Invite>): 
   return data;
 }
 
-/** A line's own values go before `defaults`, and its roles are added to them. */
+/** A line's values override `defaults`, except that its roles are added to the default roles. */
 export async function readInvitationFile(
   file: string,
   defaults: Partial<Invite>,

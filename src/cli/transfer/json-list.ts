@@ -11,8 +11,8 @@ const REMEDY = 'Export the users again, as a list of objects.';
 export const isDocument = (head: string): boolean => LIST.test(head) || /^\s*\{[ \t]*[\r\n]/.test(head);
 
 /**
- * Cuts a list of any length into its objects, and leaves the parsing to `JSON.parse`. Streaming parsers know of no
- * line numbers, and set no limit on one value.
+ * Cuts a list of any length into its objects, and leaves the parsing to `JSON.parse`. The streaming parsers
+ * report no line numbers, and do not limit the size of one value.
  */
 class Cutter {
   /** Where the current object began, or else where we are. */
@@ -73,7 +73,7 @@ export async function* readJsonList({ head, rest }: Text, toRow: ObjectRows): As
   let [entry, lastLine] = [0, 0];
   const cutter = new Cutter(opening?.length ?? 0, (text) => {
     const object = parseJsonObject(text);
-    // After a misplaced quote there is no telling an object from someone's text.
+    // After a misplaced quote, a user's text could be mistaken for an object. So the reader stops here.
     if (!object) throw new Unreadable(`The object that begins here is not valid JSON. ${REMEDY}`);
     const row = toRow(object, cutter.line, text.length);
     if (++entry > 1 && cutter.line === lastLine) row.entry = entry;

@@ -28,13 +28,13 @@ function ownRow(object: JsonObject, line: number, size: number, listener: Listen
   return { kind: 'values', line, values, size };
 }
 
-/** Makes rows of a file's objects. The first one tells whose they are. */
+/** Converts a file's objects to rows. The first object decides which product's export this is. */
 export function objectRows(sample: string, from: Origin | undefined, listener: Listener): ObjectRows {
   let toRow: ObjectRows | undefined;
   const choose = (names: string[]): ObjectRows => {
     const origin = recognise(names, sample, from) ?? from ?? 'tokensignin';
     if (origin === 'tokensignin') {
-      // A line of our own that merely lacks its sub is refused alone.
+      // If a line in our own format only lacks its sub, that line is refused and the import goes on.
       const advice =
         recognise(names, sample, origin) || names.every(fieldNamed) ? undefined : adviceFor(names);
       if (advice && !from) throw new Unreadable(advice);

@@ -3,7 +3,7 @@ import { printable } from '../../platform/common/text.js';
 /** One line is refused; the import goes on. */
 export class BadLine extends Error {}
 
-/** Nothing from here on can be read with certainty, so the import stops. */
+/** The rest of the file cannot be read safely, so the import stops. */
 export class Unreadable extends Error {}
 
 /** A value from the file, short and safe to show. */

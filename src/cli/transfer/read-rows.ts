@@ -50,11 +50,11 @@ function readFirebaseCsv(text: Text, listener: Listener): AsyncGenerator<Row[]> 
 function isFirebaseCsv(head: string): boolean {
   const lines = head.slice(0, HEAD).split(LINE_BREAK, 10);
   const first = lines.findIndex((line) => firebaseUser(line));
-  // Under a header it is someone else's, however alike.
+  // Firebase's CSV has no header, so a file with a header is not Firebase's even if its rows look alike.
   return first >= 0 && !lines.slice(0, first).some((line) => /sub|google.?id|provider|user.?id/i.test(line));
 }
 
-/** The rows of a file, a chunk's worth at a time. It reads on only when asked for more. */
+/** Yields the rows of a file, one chunk at a time. The next chunk is read only on demand. */
 export async function* readRows(source: Source, listener: Listener): AsyncGenerator<Row[]> {
   const { from } = source;
   const text = decode(source.bytes, source.encoding);

@@ -4,14 +4,14 @@ import type { Origin } from './format.js';
 /** In characters. It bounds the memory that an endless line or an unclosed quote can take. */
 export const MAX_LINE = 1024 * 1024;
 
-/** Characters in which to find the format and a CSV file's header. */
+/** How many characters are searched for the format and for a CSV header. */
 export const HEAD = 64 * 1024;
 
 export const LINE_BREAK = /\r\n|\n|\r/g;
 
 /**
- * What a reader makes of a line. `skipped` is another provider's user. `stop` is its last word on a file that it cannot
- * read to the end. `entry` tells apart the members of a list that share a line.
+ * The result of reading one line. `skipped` is a user of a provider that we do not support. `stop` means that the rest
+ * of the file cannot be read. `entry` numbers the items of a JSON list that share a line.
  */
 export type Row = { line: number; entry?: number } & (
   | { kind: 'values'; values: Values; size: number; warnings?: string[]; rowPerAccount?: boolean }
@@ -19,12 +19,12 @@ export type Row = { line: number; entry?: number } & (
   | { kind: 'skipped'; warning?: string }
 );
 
-/** Told what a reader finds out about the file as a whole. */
+/** Receives what a reader finds out about the whole file. */
 export interface Listener {
   recognise(origin: Origin, title?: string, caveat?: string): void;
   /** Called when a row shows that the caveat given to `recognise` does not apply. */
   dropCaveat(): void;
-  /** Of each column or key that is not imported. */
+  /** Called for each column or key that is not imported. */
   ignore(name: string): void;
 }
 

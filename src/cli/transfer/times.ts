@@ -23,7 +23,7 @@ function parse(text: string): { time: number; zoned: boolean } {
 
 export const isTime = (text: string): boolean => parse(text).time > 0;
 
-/** Unix milliseconds. A time without a zone is UTC, unless it matters enough to need one. */
+/** Unix milliseconds. A time without a zone is UTC, or an error if `needsZone` is set. */
 export function readTime(field: string, value: unknown, needsZone: boolean): number {
   const text = typeof value === 'string' || typeof value === 'number' ? String(value).trim() : '';
   const { time, zoned } = parse(text);

@@ -28,7 +28,7 @@ export function readBoolean(field: string, value: unknown): boolean {
   const word = typeof value === 'object' ? '' : (value as string | number | boolean).toString().trim();
   if (/^(true|t|yes|y|1)$/i.test(word)) return true;
   if (/^(false|f|no|n|0)$/i.test(word)) return false;
-  // Many tables keep when an address was verified, or a user disabled.
+  // Many tables store the time at which an address was verified or a user was disabled. A time means true.
   if (isTime(word)) return true;
   throw new BadLine(`${field} is ${quote(value)}. Write true or false.`);
 }

@@ -39,7 +39,7 @@ async function publishNew(draft: string, file: string): Promise<void> {
   });
 }
 
-/** Has `fill` write an empty private file, which gets the name `file` only once it is whole and on disk. */
+/** `fill` writes to a private temporary file, which is renamed to `file` only when it is complete and synced. */
 export async function writeWholeFile<T>(
   file: string,
   { force = false, settings }: { force?: boolean | undefined; settings: Settings },

@@ -61,7 +61,7 @@ export const auth0: Vendor = {
     const sub = googleSub(record, isGoogle(provider) ? own : undefined);
     if (sub === undefined) return undefined;
     const profile = record.object('user_metadata');
-    // Behind its prefix, no spreadsheet has rounded it.
+    // A spreadsheet cannot have rounded digits that follow a prefix.
     return {
       ...record.person(),
       id,

@@ -4,7 +4,7 @@ import { quote } from '../problems.js';
 import type { VendorRecord } from './vendor-record.js';
 import type { Vendor } from './vendor.js';
 
-/** Custom claims were at the top level of Firebase's tokens, as they are of ours. So was a list of roles. */
+/** Firebase puts custom claims at the top level of a token, as we do. A `roles` list among them becomes the user's roles. */
 function customClaims(record: VendorRecord): Values {
   const given = record.object('customAttributes');
   if (!given) return {};

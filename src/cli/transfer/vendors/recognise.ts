@@ -20,7 +20,7 @@ export const VENDORS: Record<VendorName, Vendor> = {
 
 const columnsOf = (names: string[]): VendorRecord => new VendorRecord(names.map((name) => [name, null]));
 
-/** Whose file has these columns, if it can be imported. With `from`, only whether it can be that one's. */
+/** The product whose export has these columns, if we can import it. With `from`, only that product is considered. */
 export function recognise(names: string[], sample: string, from: Origin | undefined): Origin | undefined {
   const columns = columnsOf(names);
   const namesSub = names.some((name) => fieldNamed(name) === 'google_sub');
@@ -53,7 +53,7 @@ const WITHOUT_SUB: [columns: string[], advice: string][] = [
   ],
 ];
 
-/** For an export that we know, and cannot import. */
+/** Advice for an export that we recognise but cannot import. */
 export function adviceFor(names: string[]): string | undefined {
   const columns = columnsOf(names);
   return WITHOUT_SUB.find(([marks]) => columns.has(...marks))?.[1];

@@ -10,7 +10,7 @@ const OF_USERS = [
 ];
 const SUBS = ['provider_id', 'sub'];
 
-/** Where the provider is not named, only Google's IDs are numbers this long. What may be a damaged one is refused later. */
+/** Without a provider column, we go by the ID: only Google's are this long. A damaged Google ID is kept, and refused later. */
 const isAnothers = (sub: unknown): boolean =>
   sub === undefined ||
   (typeof sub === 'string' && /^[\w.:|@-]+$/.test(sub) && !/^[\d.]{20,}$|e\+?20$/i.test(sub));
@@ -52,7 +52,7 @@ export const supabase: Vendor = {
         ? record.require('user_id')
         : record.require('id');
     const { roles, ...person } = record.person(identity);
-    // Every user has this one. It is PostgreSQL's role, and not the app's.
+    // Every Supabase user has the role `authenticated` or `anon`. Those are PostgreSQL roles, not the app's.
     return {
       ...person,
       roles: /^(authenticated|anon)$/i.test(String(roles)) ? undefined : roles,

@@ -31,7 +31,7 @@ export class VendorRecord {
   readonly warnings: string[] = [];
   private readonly values = new Map<string, unknown>();
 
-  /** Of two columns with one name, as after a join, the first with a value counts. */
+  /** If two columns have the same name, as after a join, the first one with a value is used. */
   constructor(entries: [name: string, value: unknown][]) {
     for (const [name, value] of entries) {
       const key = simplify(name);
@@ -43,7 +43,7 @@ export class VendorRecord {
     return names.some((name) => this.values.has(simplify(name)));
   }
 
-  /** The first of them that has a value. */
+  /** The value of the first of these columns that has one. */
   get(...names: string[]): unknown {
     for (const name of names) {
       const value = this.values.get(simplify(name));
@@ -58,7 +58,7 @@ export class VendorRecord {
     throw new BadLine(`${names[0] ?? ''} is missing. Export the users again with it.`);
   }
 
-  /** JSON, which a CSV file has as text. It is never quoted back: it may hold a provider's token. */
+  /** A JSON value, which a CSV file holds as text. Errors never quote it, because it may hold a provider's token. */
   json(name: string): unknown {
     const value = this.get(name);
     try {
@@ -88,14 +88,14 @@ export class VendorRecord {
     return accounts[0];
   }
 
-  /** What all exports name alike. A value that is missing clears nothing. `identity` fills the gaps. */
+  /** The fields that all exports have in common. Missing values are taken from `identity`, or else left unchanged. */
   person(identity?: VendorRecord): Values {
     const values: Values = { disabled: this.isBanned() };
     for (const [field, names] of Object.entries(PERSON)) {
       const isOwn = field === 'roles' || (field === 'email_verified' && !this.sharesEmail(identity));
       values[field as keyof Values] = this.get(...names) ?? (isOwn ? undefined : identity?.get(...names));
     }
-    // Whether an address was verified says nothing of another.
+    // `email_verified` must come from the same record as the email.
     if (this.get('email') === undefined) values.email_verified = identity?.get('email_verified');
     return values;
   }
@@ -104,7 +104,7 @@ export class VendorRecord {
     return this.get('email') === identity?.get('email');
   }
 
-  /** Whoever ran the other product decided this, and not Google. */
+  /** A ban in another product was an administrator's decision, so it maps to `disabled` and not to Google's block. */
   isBanned(): boolean | undefined {
     const said = BANS.flatMap((name) =>
       this.get(name) === undefined ? [] : readBoolean(name, this.get(name)),

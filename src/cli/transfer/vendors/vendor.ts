@@ -8,13 +8,13 @@ export interface Vendor {
   recognises(columns: Pick<VendorRecord, 'has'>, sample: string): boolean;
   /** Under `--from`, the file must have one of these. */
   keys: string[];
-  /** Columns that are known, and of no use here. Tokens and password hashes are among them. */
+  /** Known columns that are not imported. Tokens and password hashes are among them. */
   ignores: string[];
   /** Undefined for a row that is not of a Google account. */
   read(record: VendorRecord): Values | undefined;
   /** Whether the export has one row for each of a user's accounts, so that a user can have several rows. */
   rowPerAccount?: boolean;
-  /** What to tell of a table that has no column for bans. */
+  /** The advice to show if the export has no field for bans. */
   withoutBans?: string;
   /** Whether the exporter has put an apostrophe before every text of this row. */
   marksText?(cells: string[]): boolean;
