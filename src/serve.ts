@@ -10,7 +10,7 @@ async function run(): Promise<void> {
   keepTicksFast();
   const settings = loadSettings(readEnvironment());
   const log = createLog(settings.logLevel);
-  // Loaded only now, so that a bad setting is reported at once.
+  // Import the server only now, so that a bad setting is reported without waiting for it to load.
   const { startServer } = await import('./start-server.js');
   const server = await startServer({ settings, log, clock: new Clock() });
 
@@ -20,7 +20,7 @@ async function run(): Promise<void> {
   log.info('Stopped');
 }
 
-/** Runs the service from the environment and `.env`, until it is told to stop. */
+/** Runs the service with settings from the environment and `.env`, until SIGTERM or SIGINT arrives. */
 export async function serve(): Promise<void> {
   try {
     await run();
@@ -28,6 +28,6 @@ export async function serve(): Promise<void> {
     process.stderr.write(`tokensignin: ${error instanceof Error ? error.message : String(error)}\n`);
     process.exitCode = 1;
   }
-  // A connection to a database that has frozen would keep the process alive.
+  // Force the exit, because a connection to a database that no longer responds would keep the process alive.
   setTimeout(() => process.exit(), 1000).unref();
 }

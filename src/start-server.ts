@@ -26,7 +26,7 @@ import { ValidationPipe } from './server/validation.pipe.js';
 export interface RunningServer {
   app: NestFastifyApplication;
   port: number;
-  /** Answers what is in flight, then stops. */
+  /** Finishes the requests in progress, then stops the server. */
   close(): Promise<void>;
 }
 
@@ -63,7 +63,7 @@ async function createApp(runtime: Runtime): Promise<NestFastifyApplication> {
   return app.useGlobalPipes(new ValidationPipe()).useGlobalFilters(new ErrorFilter(app.get(PagesService)));
 }
 
-/** Resolves once the service is migrated, in step with the revocation log, and listening. */
+/** Resolves when the database is migrated, the revocation log has been read, and the port is open. */
 export async function startServer(runtime: Runtime): Promise<RunningServer> {
   const { settings, log } = runtime;
   for (const warning of settings.warnings) log.warn(warning);

@@ -41,13 +41,16 @@ export class DiscoveryController {
   @RouteConfig({ quiet: true })
   @Describe({ summary: 'The public keys of our access tokens', reply: jwksSchema })
   jwks(@Res({ passthrough: true }) reply: FastifyReply): object {
-    // Out of touch, we could list a withdrawn key or miss a new one.
+    // A stale replica could list a withdrawn key or omit a new one.
     this.freshness.require('allowance');
     this.publish(reply, jwksMaxAge(this.settings.tokens.keyRotationPeriod));
     return this.keyring.jwks();
   }
 
-  /** The second name is where most JWT middleware looks. We are no OpenID provider, and claim no such feature. */
+  /**
+   * Most JWT middleware looks at the second path. We are not an OpenID provider, and advertise no OpenID
+   * features.
+   */
   @Get(['oauth-authorization-server', 'openid-configuration'])
   @Allow('anyone')
   @RouteConfig({ quiet: true })
@@ -63,9 +66,10 @@ export class DiscoveryController {
       introspection_endpoint: `${issuer}/oauth/introspect`,
       revocation_feed_endpoint: `${issuer}/v1/revocations`,
       grant_types_supported: ['refresh_token'],
-      // RFC 8414 requires this member, and there is no authorization endpoint to have a value for it.
+      // RFC 8414 requires this member. It is empty because we have no authorization endpoint.
       response_types_supported: [],
-      // Middleware such as go-oidc takes RS256 alone unless told here, and asks only once: so both, whichever is in use.
+      // Middleware such as go-oidc accepts only RS256 unless this lists more, and reads the list only once.
+      // So we always list both algorithms.
       id_token_signing_alg_values_supported: ['ES256', 'RS256'],
       token_endpoint_auth_methods_supported: ['none'],
       revocation_endpoint_auth_methods_supported: ['none'],

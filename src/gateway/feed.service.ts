@@ -13,11 +13,18 @@ import { RetentionService } from '../sessions/revocations/retention.service.js';
 const PAGE_SIZE = 1000;
 const MAX_WAIT = 30;
 
-/** Milliseconds between wakings. In a wave, a request from every follower for every event would delay them all. */
+/**
+ * The minimum time between notifications to followers, in milliseconds. During a burst of revocations, one
+ * request per follower per event would slow all of them down.
+ */
 const PAUSE = 20;
 
-/** Milliseconds of quiet, and in all, that end a burst. A proxy that buffers replies delays a page by no more. */
-const [LULL, BURST] = [1.5 * PAUSE, 10 * PAUSE];
+/**
+ * A streamed response ends after `STREAM_IDLE_TIMEOUT` ms without new entries, or after `STREAM_MAX_DURATION`
+ * ms. So a proxy that buffers responses delays a page by at most that long.
+ */
+const STREAM_IDLE_TIMEOUT = 1.5 * PAUSE;
+const STREAM_MAX_DURATION = 10 * PAUSE;
 
 export const BURST_MEDIA_TYPE = 'application/x-ndjson';
 
@@ -30,7 +37,7 @@ export const feedQuerySchema = z.object({
     .regex(/^\d+(\.\d+)?$/, 'must be a number of seconds')
     .prefault('0')
     .transform((seconds) => Math.min(Number(seconds), MAX_WAIT))
-    .describe('Seconds to wait for news; more than 30 counts as 30. Needs `after`.'),
+    .describe('Seconds to wait for new entries; more than 30 counts as 30. Needs `after`.'),
 });
 
 export const feedSchema = z.object({
@@ -43,12 +50,15 @@ export const feedSchema = z.object({
 export type FeedQuery = z.output<typeof feedQuerySchema>;
 export type Feed = z.infer<typeof feedSchema>;
 
-/** Serves the log from memory: a waiting follower holds a socket and a timer, and no database connection. */
+/**
+ * Serves the revocation log from memory. A waiting follower uses a socket and a timer, but no database
+ * connection.
+ */
 @Injectable()
 export class FeedService {
   private readonly waiting = new Set<() => void>();
   private closing = false;
-  private pause: 'none' | 'quiet' | 'with news' = 'none';
+  private pause: 'none' | 'idle' | 'pending' = 'none';
 
   constructor(
     private readonly follower: LogFollowerService,
@@ -57,18 +67,18 @@ export class FeedService {
     metrics: Metrics,
   ) {
     follower.watch(() => this.announce());
-    metrics.gauge('feed_followers', 'Followers waiting for news.', () => this.waiting.size);
+    metrics.gauge('feed_followers', 'Followers that are waiting for new entries.', () => this.waiting.size);
   }
 
   async read({ after, wait }: FeedQuery, response: ServerResponse): Promise<Feed> {
-    // The cursor may come from a replica that is a moment ahead of us.
+    // The cursor may come from a replica that has read slightly further than this one.
     if (!this.find(after)) await this.follower.catchUp();
-    if (after !== undefined && wait > 0 && this.mustWait(after)) await this.news(wait, response);
+    if (after !== undefined && wait > 0 && this.mustWait(after)) await this.waitForEntries(wait, response);
     const page = this.find(after);
     if (!page) throw new ApiError('unknown_cursor');
 
     const live = (kind: LogEntry['kind']): LogEntry[] =>
-      page.entries.filter((entry) => entry.kind === kind && this.retention.matters(entry));
+      page.entries.filter((entry) => entry.kind === kind && this.retention.isNeeded(entry));
     const expiry = (entry: LogEntry): number => Math.ceil(entry.expires_at / SECOND);
     return {
       cursor: page.cursor,
@@ -81,41 +91,56 @@ export class FeedService {
     };
   }
 
-  /** The page, and a line for each that closely follows it. A line costs both sides far less than a request. */
+  /**
+   * Streams the first page and those that follow soon after, one per line. A line is much cheaper than a new
+   * request.
+   */
   async burst(first: Feed, response: ServerResponse): Promise<void> {
-    const end = performance.now() + BURST;
+    const end = performance.now() + STREAM_MAX_DURATION;
     for (let page = first; ;) {
       const hasRoom = response.write(`${JSON.stringify(page)}\n`);
       if (!hasRoom || page.more || performance.now() > end) break;
-      // Whatever fails here is told in answer to the follower's next request.
-      const next = await this.read({ after: page.cursor, wait: LULL / SECOND }, response).catch(() => page);
+      // On an error, just end the response. The follower's next request will report it.
+      const next = await this.read(
+        { after: page.cursor, wait: STREAM_IDLE_TIMEOUT / SECOND },
+        response,
+      ).catch(() => page);
       if (next.cursor === page.cursor) break;
       page = next;
     }
     response.end();
   }
 
-  /** At shutdown: answers every waiting follower now, and holds no more. */
+  /**
+   * Answers all waiting followers now, and stops holding new requests, so that they do not delay the
+   * shutdown.
+   */
   close(): void {
     this.closing = true;
     this.wakeAll();
   }
 
-  /** "No news" from a replica that is cut off would keep its followers from failing closed. */
+  /**
+   * Throws if this replica is stale. An empty page would tell followers that they are up to date when they
+   * are not.
+   */
   private find(after: string | undefined): LogPage | undefined {
     this.freshness.require('now');
     return this.follower.window.after(after, PAGE_SIZE);
   }
 
-  /** A follower that comes back to news waits out the pause too, or a slow one would never rest. */
+  /**
+   * During a pause a follower waits even if there are new entries. Otherwise a slow follower would poll
+   * nonstop.
+   */
   private mustWait(after: string): boolean {
     const page = this.find(after);
     if (!page || page.more) return false;
-    if (page.entries.length > 0 && this.pause !== 'none') this.pause = 'with news';
+    if (page.entries.length > 0 && this.pause !== 'none') this.pause = 'pending';
     return page.entries.length === 0 || this.pause !== 'none';
   }
 
-  private news(seconds: number, response: ServerResponse): Promise<void> {
+  private waitForEntries(seconds: number, response: ServerResponse): Promise<void> {
     if (this.closing || response.closed) return Promise.resolve();
     if (this.waiting.size >= MAX_FOLLOWERS)
       throw new ApiError('overloaded', 'Too many followers are waiting.');
@@ -134,15 +159,15 @@ export class FeedService {
 
   private announce(): void {
     if (this.pause !== 'none') {
-      this.pause = 'with news';
+      this.pause = 'pending';
       return;
     }
-    this.pause = 'quiet';
+    this.pause = 'idle';
     this.wakeAll();
     setTimeout(() => {
-      const hasNews = this.pause === 'with news';
+      const hasEntries = this.pause === 'pending';
       this.pause = 'none';
-      if (hasNews) this.announce();
+      if (hasEntries) this.announce();
     }, PAUSE);
   }
 

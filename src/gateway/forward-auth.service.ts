@@ -32,8 +32,9 @@ function outcomeOf(access: AccessToken | undefined, roles: string[]): Outcome {
 }
 
 /**
- * `/v1/verify`. It is answered ahead of Nest and Fastify: every request behind the gateway pays for it, and
- * it must take any method and any appended path, however malformed, without reading a body.
+ * Serves `/v1/verify`. It runs before Nest and Fastify for two reasons. The gateway calls it for every
+ * request, so it must be fast. And it must accept any method and any appended path, even a malformed one,
+ * without reading the body.
  */
 @Injectable()
 export class ForwardAuthService {
@@ -45,11 +46,11 @@ export class ForwardAuthService {
     private readonly callers: SessionAuthService,
     private readonly origins: OriginsService,
     private readonly devices: DevicesService,
-    private readonly reporter: RequestLogService,
+    private readonly requestLog: RequestLogService,
     private readonly settings: Settings,
   ) {}
 
-  /** Answers the request if it is for this route, and says whether it was. */
+  /** If the request is for this route, schedules its response and returns true. */
   take(request: IncomingMessage, response: ServerResponse): boolean {
     const { url = '' } = request;
     const next = url[VERIFY_PATH.length];
@@ -59,17 +60,20 @@ export class ForwardAuthService {
     return ours;
   }
 
-  /** Judging all that came in one turn, and only then writing, keeps the processor's caches warm for each. */
+  /**
+   * Checks all the requests of one event loop iteration before writing any response, which keeps the CPU
+   * caches warm.
+   */
   private answerAll(): void {
-    const checks = this.waiting.splice(0).map((check) => [check, this.judge(check.request)] as const);
+    const checks = this.waiting.splice(0).map((check) => [check, this.evaluate(check.request)] as const);
     for (const [check, outcome] of checks) {
       if (outcome instanceof Promise) void outcome.then((late) => this.answer(check, late));
       else this.answer(check, outcome);
     }
   }
 
-  /** Only a cookie that is due for renewal, or a token under an unknown key, has to wait. */
-  private judge(request: IncomingMessage): Outcome | Promise<Outcome> {
+  /** Returns a promise only for a cookie that is due for renewal, or a token signed with an unknown key. */
+  private evaluate(request: IncomingMessage): Outcome | Promise<Outcome> {
     try {
       const { roles } = gatewayQuery(request);
       const access = this.authenticate(request);
@@ -105,14 +109,16 @@ export class ForwardAuthService {
     const { origin, authorization } = request.headers;
     const body = JSON.stringify(error.body);
     const login = error.status === 401 && isPageLoad(request) ? this.loginUrl(request) : undefined;
-    // nginx takes no redirect from this check, so it makes its own from X-Auth-Login. Others pass ours on.
+    // nginx cannot pass on a redirect from an auth request, so it builds its own from X-Auth-Login. Other
+    // gateways pass on our redirect.
     const redirects =
       login && (gatewayQuery(request).login ?? request.headers['x-auth-login-mode']) === 'redirect';
     response
       .writeHead(redirects ? 302 : error.status, {
         ...(redirects ? { location: login } : error.headers(authorization !== undefined)),
         ...(login && !redirects && { 'x-auth-login': login }),
-        // The gateway passes these on, and without them a script would see a network error in place of the 401.
+        // The gateway passes these to the browser. Without them, a script would see a network error instead
+        // of the 401.
         ...this.origins.corsHeaders(origin),
         'content-type': 'application/json; charset=utf-8',
         'content-length': Buffer.byteLength(body),
@@ -130,7 +136,7 @@ export class ForwardAuthService {
 
   private report({ request, response, start }: Check, error?: ApiError, id?: string): void {
     const { method = '' } = request;
-    this.reporter.report(
+    this.requestLog.report(
       { method, route: VERIFY_PATH, status: response.statusCode, ms: performance.now() - start },
       true,
       () => ({ requestId: id ?? requestId(request), ip: this.devices.of(request).ip, error }),

@@ -1,11 +1,17 @@
 import type { AccessToken } from '../sessions/tokens/access-tokens.service.js';
 
-/** Printable ASCII stays. `%` is encoded too, or two different addresses could read the same. */
+/**
+ * Percent-encodes all but printable ASCII. `%` is encoded too, so that two different values never look the
+ * same.
+ */
 function headerText(text = ''): string {
   return /^[!-$&-~]*$/.test(text) ? text : text.replace(/[^!-$&-~]+/gu, encodeURIComponent);
 }
 
-/** Names and values in turn. All are always there, so that a gateway overwrites whatever the client sent. */
+/**
+ * Returns alternating header names and values. Every header is sent, even if empty, so that the gateway
+ * overwrites any copy that the client sent.
+ */
 export function identityHeaders({ token, claims }: AccessToken): string[] {
   // prettier-ignore
   return [

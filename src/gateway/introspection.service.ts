@@ -25,18 +25,18 @@ export class IntrospectionService {
     private readonly settings: Settings,
   ) {}
 
-  /** Only looks: asking about a spent refresh token does not end its session. */
+  /** This changes nothing. In particular, introspecting a spent refresh token does not end its session. */
   async introspect(token: string, hint: unknown): Promise<Introspection> {
     const refresh = this.credentials.decode('app', token);
     if (!refresh) {
       const access = await this.authenticator.bearer(token);
       return access ? { active: true, token_type: 'Bearer', ...access.claims } : { active: false };
     }
-    // A stock resource server reads `active` alone, and would take a refresh token for an access token.
+    // Many resource servers read only `active`, and would accept a refresh token as an access token.
     if (hint !== 'refresh_token') return { active: false };
     const session = await this.sessions.findByCredential(refresh);
     if (session?.generation !== refresh.generation) return { active: false };
-    // No `aud`, so that a service that checks it cannot take this for an access token.
+    // Omit `aud`, so that a service that checks the audience cannot mistake this for an access token.
     return {
       active: true,
       token_type: 'refresh_token',

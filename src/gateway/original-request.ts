@@ -14,7 +14,10 @@ export function clientQuery(request: IncomingMessage): URLSearchParams {
   return new URLSearchParams(/\?.*/.exec(forwardedUri(request))?.[0]);
 }
 
-/** Any sign counts, so a client gains nothing by forging one. A WebSocket opens with GET, and then can do anything. */
+/**
+ * True if any of the method headers is unsafe, so a client gains nothing by forging one. A WebSocket counts
+ * too: it opens with GET, but can then change state.
+ */
 export function mayChangeState({ method, headers }: IncomingMessage): boolean {
   return (
     !isSafeMethod(method) ||
@@ -29,7 +32,7 @@ export function isPageLoad(request: IncomingMessage): boolean {
   return authorization === undefined && accept?.includes('text/html') === true && !mayChangeState(request);
 }
 
-/** Not to be trusted: `/login` decides whether to go there. */
+/** The URL that the client asked for. It is untrusted: `/login` validates it before redirecting there. */
 export function originalUrl(request: IncomingMessage, ownOrigin: string): string {
   const { url = '', headers } = request;
   const appended = url[VERIFY_PATH.length] === '/' ? url.slice(VERIFY_PATH.length) : undefined;

@@ -43,7 +43,7 @@ export class ServicesController {
   @RouteConfig({ quiet: true })
   @Describe({
     summary: 'Follow ended sessions and withdrawn keys',
-    description: `With \`Accept: ${BURST_MEDIA_TYPE}\`, news may come as several pages, one to a line.`,
+    description: `With \`Accept: ${BURST_MEDIA_TYPE}\`, new entries may arrive as several pages, one per line.`,
     reply: feedSchema,
     errors: ['unknown_cursor'],
   })
@@ -52,8 +52,9 @@ export class ServicesController {
     @OwnReply() reply: FastifyReply,
   ): Promise<void> {
     const page = await this.feed.read(query, reply.raw);
-    const hasNews = query.after !== undefined && query.wait > 0 && page.cursor !== query.after;
-    if (!hasNews || !reply.request.headers.accept?.includes(BURST_MEDIA_TYPE)) return void reply.send(page);
+    const hasEntries = query.after !== undefined && query.wait > 0 && page.cursor !== query.after;
+    if (!hasEntries || !reply.request.headers.accept?.includes(BURST_MEDIA_TYPE))
+      return void reply.send(page);
     const headers = reply.type(BURST_MEDIA_TYPE).header('x-accel-buffering', 'no').getHeaders();
     await this.feed.burst(page, reply.hijack().raw.writeHead(200, headers as OutgoingHttpHeaders));
   }

@@ -6,7 +6,7 @@ import { nestsDeeperThan } from '../platform/common/json.js';
 export const MAX_BODY = 64 * 1024;
 const MAX_NESTING = 32;
 
-/** The body of a security event is the bare token, whatever type it claims. */
+/** The body of a security event is read as a plain token, whatever content type the request declares. */
 export const EVENT_MEDIA_TYPE = 'application/secevent+jwt';
 
 function parseJson(text: string): unknown {
@@ -24,7 +24,9 @@ function parseJson(text: string): unknown {
   return value;
 }
 
-/** We copy no key blindly, but the apps that read a profile might. */
+/**
+ * A `__proto__` key is harmless here, but could cause prototype pollution in an app that reads the profile.
+ */
 function hasProtoKey(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false;
   return Object.hasOwn(value, '__proto__') || Object.values(value).some(hasProtoKey);
@@ -48,7 +50,7 @@ export function useBodyParsers(fastify: FastifyInstance): void {
     fastify.addContentTypeParser<Buffer>(type, { parseAs: 'buffer' }, (request, body, done) => {
       let parsed: unknown;
       try {
-        // HTTP libraries often name a content type for a request that has no body.
+        // HTTP clients often send a content type with an empty body, so that is not an error.
         parsed = body.length === 0 ? undefined : parse(decode(body), request);
       } catch (error) {
         return done(error as Error);

@@ -7,12 +7,12 @@ import type { PagesService } from '../account-pages/pages.service.js';
 
 declare module 'fastify' {
   interface FastifyRequest {
-    /** For the log line. */
+    /** The error that the request ended with. The request log reads it. */
     failure: ApiError | SecurityEventError | undefined;
   }
 }
 
-/** A refused body up to this size is read to its end and dropped. */
+/** A rejected body of up to this many bytes is read and discarded, so that the connection can stay open. */
 const MAX_DISCARDED = 1024 * 1024;
 
 const FRAMEWORK_ERRORS: Record<number, ErrorCode> = {
@@ -21,17 +21,22 @@ const FRAMEWORK_ERRORS: Record<number, ErrorCode> = {
   415: 'unsupported_media_type',
 };
 
-/** Java's own client asks for HTML first too, and is no browser. */
+/**
+ * Detects a browser navigation. The pattern excludes Java's HTTP client, which also lists `text/html` first.
+ */
 const isPageLoad = ({ method, headers }: FastifyRequest): boolean =>
   method === 'GET' && /^text\/html($|, ?application\/xhtml)/.test(headers.accept ?? '');
 
-/** The framework's messages quote the request, so only their status is kept. */
+/** The framework's error messages can quote the request, so we keep only their status code. */
 function toApiError(thrown: unknown): ApiError {
   if (!(thrown instanceof HttpException) || thrown.getStatus() >= 500) return ApiError.from(thrown);
   return new ApiError(FRAMEWORK_ERRORS[thrown.getStatus()] ?? 'invalid_request');
 }
 
-/** RFC 8935. Whatever is our fault is a 503, which Google answers by sending the event again. */
+/**
+ * Sends an error in the format of RFC 8935. Every server error becomes a 503, so that Google retries the
+ * event.
+ */
 function sendEventError(reply: FastifyReply, error: ApiError | SecurityEventError): void {
   void reply.header('content-language', 'en');
   const description = error.message;
@@ -50,7 +55,7 @@ export function sendError(reply: FastifyReply, error: ApiError): void {
   void reply.status(error.status).headers(error.headers(presented)).type('application/json').send(error.body);
 }
 
-/** Every error leaves through here, in the format of its route. */
+/** Turns every error into a response in the format that its route uses: JSON, an HTML page or RFC 8935. */
 @Catch()
 export class ErrorFilter implements ExceptionFilter {
   constructor(private readonly pages: PagesService) {}
@@ -61,7 +66,8 @@ export class ErrorFilter implements ExceptionFilter {
     const error = thrown instanceof SecurityEventError ? thrown : toApiError(thrown);
     const format = request.routeOptions.config.errorFormat;
     request.failure = error;
-    // Fastify hangs up after a body that it refused, and a sender who is still writing sees only a reset.
+    // Fastify closes the connection after it rejects a body. A client that is still sending would then see a
+    // connection reset instead of our error.
     if (Number(request.headers['content-length']) <= MAX_DISCARDED) void reply.removeHeader('connection');
     if (error instanceof SecurityEventError || format === 'risc') sendEventError(reply, error);
     else if (format === 'page' ? !isJsonRequest(request) : request.is404 && isPageLoad(request))

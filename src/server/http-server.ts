@@ -12,13 +12,13 @@ import { ApiError, type ErrorCode } from '../platform/common/errors.js';
 
 const MAX_CONNECTIONS = 20_000;
 
-/** How long a shutdown waits for requests in flight. Docker kills after 10 s. */
+/** How long a shutdown waits for requests in progress. Docker kills the process after 10 s. */
 const DRAIN_LIMIT = 7 * SECOND;
 
-/** For a client that stops reading a long reply. It must outlast the longest poll of the feed. */
+/** Disconnects a client that stops reading a response. It must be longer than the feed's longest poll. */
 const STALL_LIMIT = 5 * MINUTE;
 
-/** `shortcut` sees each request first, and says whether it has taken it. */
+/** Each request goes to `shortcut` first. If that returns false, the request goes to `router`. */
 export function createHttpServer(
   shortcut: (request: IncomingMessage, response: ServerResponse) => boolean,
   router: RequestListener,
@@ -29,8 +29,8 @@ export function createHttpServer(
       headersTimeout: 10 * SECOND,
       requestTimeout: 15 * SECOND,
       connectionsCheckingInterval: SECOND,
-      // Longer than gateways keep an idle connection, so that we never close one as they reuse it.
-      // Google Cloud's load balancer keeps one for 600 s.
+      // This must be longer than a gateway's idle timeout, or we could close a connection just as the gateway
+      // reuses it. Google Cloud's load balancer has a timeout of 600 s.
       keepAliveTimeout: 620 * SECOND,
     },
     (request, response) => {
@@ -48,7 +48,7 @@ const CLIENT_ERRORS: Record<string, ErrorCode> = {
   ERR_HTTP_REQUEST_TIMEOUT: 'request_timeout',
 };
 
-/** Answers what never became a request, in the same shape as every other error. */
+/** Answers a request that could not be parsed or arrived too slowly, in the usual JSON error format. */
 export function refuseConnection(cause: NodeJS.ErrnoException, socket: Socket): void {
   if (cause.code === 'ECONNRESET' || !socket.writable) return void socket.destroy();
   const error = new ApiError(CLIENT_ERRORS[cause.code ?? ''] ?? 'invalid_request');
@@ -60,11 +60,11 @@ export function refuseConnection(cause: NodeJS.ErrnoException, socket: Socket): 
   );
 }
 
-/** Runs `close`, hanging up on each connection as it falls idle, and on all of them at the limit. */
+/** Runs `close`. Meanwhile it closes each connection that becomes idle, and all the rest at `DRAIN_LIMIT`. */
 export async function drain(server: Server, close: () => Promise<void>): Promise<void> {
   const idle = setInterval(() => server.closeIdleConnections(), 25);
   const limit = setTimeout(() => server.closeAllConnections(), DRAIN_LIMIT);
-  // Otherwise a busy gateway's connections would never fall idle.
+  // Ask clients to disconnect, because the connections of a busy gateway would never become idle.
   server.prependListener('request', (_request, response) => response.setHeader('connection', 'close'));
   try {
     await close();

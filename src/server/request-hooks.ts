@@ -9,31 +9,31 @@ const PREFLIGHT = {
   'access-control-max-age': '7200',
 };
 
-/** What happens before and after every request that the router sees. */
+/** Adds the Fastify hooks that run for every routed request: common headers, CORS and the request log. */
 export function useRequestHooks(
   fastify: FastifyInstance,
   devices: DevicesService,
   origins: OriginsService,
-  reporter: RequestLogService,
+  requestLog: RequestLogService,
 ): void {
   fastify.decorateRequest('device').decorateRequest('caller').decorateRequest('failure');
 
   fastify.addHook('onRequest', (request, reply, done) => {
     request.device = devices.of(request.raw);
-    // Nothing may be cached unless its route says so.
+    // Responses are not cacheable by default. A route can override this.
     void reply.headers({
       'x-request-id': request.id,
       'cache-control': 'no-store',
       'x-content-type-options': 'nosniff',
     });
-    // RFC 6749 asks for this on every reply with a token, and each of those is to a POST.
+    // RFC 6749 requires this header on responses that contain a token. Only POST routes return tokens.
     if (request.method === 'POST') void reply.header('pragma', 'no-cache');
     const cors = !request.routeOptions.config.ownOrigin && origins.corsHeaders(request.headers.origin);
     if (cors) void reply.headers(cors);
     if (request.method === 'OPTIONS') {
-      // Tracing libraries add headers of their own. It is the origin that is trusted, and not a list of names.
-      const asked = cors && request.headers['access-control-request-headers'];
-      const allowed = ['Authorization, Content-Type, X-Request-Id', asked].filter(Boolean).join(', ');
+      // An allowed origin may send any header, because tracing libraries add headers that we cannot list.
+      const requested = cors && request.headers['access-control-request-headers'];
+      const allowed = ['Authorization, Content-Type, X-Request-Id', requested].filter(Boolean).join(', ');
       return void reply.status(204).headers(PREFLIGHT).header('access-control-allow-headers', allowed).send();
     }
     if (request.routeOptions.config.errorFormat === 'risc')
@@ -43,7 +43,7 @@ export function useRequestHooks(
 
   fastify.addHook('onResponse', (request, reply, done) => {
     const { url = 'unmatched', config } = request.routeOptions;
-    reporter.report(
+    requestLog.report(
       { method: request.method, route: url, status: reply.statusCode, ms: reply.elapsedTime },
       config.quiet === true,
       () => ({ requestId: request.id, ip: request.device.ip, error: request.failure }),

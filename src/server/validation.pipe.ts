@@ -4,7 +4,11 @@ import { ApiError } from '../platform/common/errors.js';
 import { isId } from '../platform/common/text.js';
 import { validate } from '../platform/common/validation.js';
 
-/** Nest's own pipe silently drops keys such as `constructor`, which in a profile are the user's data. */
+/**
+ * Validates path parameters as IDs, and bodies and queries against their Zod schemas. We do not use Nest's
+ * built-in pipe, because it silently drops keys such as `constructor`, which are valid data in a user's
+ * profile.
+ */
 export class ValidationPipe implements PipeTransform {
   transform(value: unknown, { type, schema }: ArgumentMetadata): unknown {
     if (type === 'param' && !isId(String(value))) throw new ApiError('not_found');

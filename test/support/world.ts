@@ -64,7 +64,10 @@ export class World {
     return replica.start({ ...this.env, PORT: String(port), ...changes });
   }
 
-  /** Takes `90s` or `30d`. Replicas read the log afterwards, as they would have done meanwhile. */
+  /**
+   * Moves the clock forward by a duration such as `90s` or `30d`. Each replica then reads the log, so that it
+   * is not stale.
+   */
   async advance(duration) {
     clock.advance(parseDuration(duration));
     await Promise.all(this.replicas.filter((replica) => replica.server).map((replica) => replica.sync()));
@@ -84,7 +87,7 @@ export function useWorld(engine, overrides) {
   return world;
 }
 
-/** Gives a function that makes worlds, which stop when the test ends. */
+/** Returns a function that creates worlds. They are stopped after each test. */
 export function useFreshWorlds() {
   const worlds = [];
   afterEach(() => Promise.all(worlds.splice(0).map((world) => world.stop())));

@@ -7,11 +7,11 @@ import { countByDay } from './audit.sql.js';
 
 const DAYS = 14;
 
-/** IDs in one read. On SQLite it holds up the event loop. */
+/** How many IDs one query covers. It is limited because a query blocks the event loop on SQLite. */
 const STEP = 10_000;
 
 export interface DayCount {
-  /** In UTC. */
+  /** The date in UTC. */
   day: string;
   signIns: number;
   securityEvents: number;
@@ -23,12 +23,18 @@ interface Row {
   entries: number;
 }
 
-/** Counts the audit log by day as it grows, so that a chart of millions of entries costs a short read. */
+/**
+ * Keeps daily counts of the audit log in memory, so that the console's chart needs to read only the newest
+ * entries.
+ */
 @Injectable()
 export class ActivityCountsService {
   private readonly rows = new Map<string, Row>();
   private countedTo: number | undefined;
-  /** The last ID of the look before. An entry with a lower one may have committed after it, but has by now. */
+  /**
+   * The newest ID at the previous run. We count only up to it, because entries with lower IDs have committed
+   * by now.
+   */
   private settledTo: number | undefined;
 
   constructor(
@@ -54,7 +60,10 @@ export class ActivityCountsService {
     for (const [key, { day }] of this.rows) if (day < this.firstDay) this.rows.delete(key);
   }
 
-  /** Oldest first. It is not `complete` in a replica's first seconds on a large log. */
+  /**
+   * Returns the counts, oldest day first. On a large log, `complete` is false for a few seconds after the
+   * start.
+   */
   async days(): Promise<{ days: DayCount[]; complete: boolean }> {
     const [counted, countedTo] = [[...this.rows.values()], this.countedTo];
     const after = countedTo ?? (await this.audit.lastIdBefore(this.firstDay * DAY));

@@ -8,7 +8,7 @@ import type { AuditType } from './audit-types.js';
 @Index('audit_events_by_user', ['user_id', 'id'])
 @Index('audit_events_by_type', ['type', 'id'])
 export class AuditRecord {
-  /** Grows with time, which saves an index on the time. */
+  /** IDs increase with time, so searches by time use the ID and need no index of their own. */
   @PrimaryGeneratedColumn({ type: 'bigint' }) id!: number;
   @IntegerColumn() occurred_at!: number;
   @TextColumn() type!: AuditType;

@@ -39,14 +39,19 @@ const LATEST = Number.MAX_SAFE_INTEGER;
 const ERASED = { ip: null, details: {} };
 const ERASE_STEP = 1000;
 
-/** How far back a user's entries are searched. They decide how many there are, and a search holds up SQLite. */
+/**
+ * How many of a user's newest entries are searched. A user can create any number, and a search blocks SQLite.
+ */
 const SEARCH_DEPTH = 10_000;
 
 function toEvent(record: AuditRecord): AuditEvent {
   return { ...record, id: String(record.id), occurred_at: isoTime(record.occurred_at) };
 }
 
-/** Entries are written in the transaction of the change they describe. */
+/**
+ * Writes and searches the audit log. Each entry is written in the same transaction as the change that it
+ * describes.
+ */
 @Injectable()
 export class AuditService {
   constructor(
@@ -58,14 +63,17 @@ export class AuditService {
     if (entries.length > 0) await tx.query(insertEntries(entries, this.clock.now()));
   }
 
-  /** Leaves what happened and when, under an ID that no longer leads to anyone. */
+  /**
+   * Erases the IP address and details of a deleted user's entries. The type, the time and the user ID remain.
+   */
   async erase(tx: Transaction, userId: string, afterId: number): Promise<void> {
     await tx.use(this.records).update({ user_id: userId, id: MoreThan(afterId) }, ERASED);
   }
 
   /**
-   * A user decides how many entries they have, and their deletion holds the revocation log's lock. So all but the
-   * newest are erased beforehand, in small steps. Gives the ID after which `erase` has to go on.
+   * Erases all but the newest of a user's entries, in small steps, before the user is deleted. The deletion
+   * holds the revocation log's lock, so it must be quick however many entries the user has. Returns the
+   * `afterId` to pass to `erase`.
    */
   async eraseOlder(userId: string): Promise<number> {
     for (let done = 0; ;) {
@@ -94,7 +102,7 @@ export class AuditService {
     if (type !== undefined)
       where.type = userId === undefined && (kind ?? 'user') === 'user' ? type : InWithoutIndex([type]);
     if (since !== undefined || until !== undefined) where.occurred_at = Between(since ?? 0, until ?? LATEST);
-    // Replicas' clocks differ, so IDs follow the times only that closely.
+    // The replicas' clocks can differ, so widen the range of IDs by the allowed clock skew.
     const first = since === undefined ? 0 : await this.lastIdBefore(since - CLOCK_SKEW * SECOND);
     const last = until === undefined ? LATEST : await this.lastIdBefore(until + CLOCK_SKEW * SECOND);
     if (cursor !== undefined || where.occurred_at)
@@ -104,7 +112,7 @@ export class AuditService {
     return { events: page.map(toEvent), next_cursor: next };
   }
 
-  /** By halving, since IDs grow with time. */
+  /** Finds the last entry before `time` by binary search, which works because IDs increase with time. */
   async lastIdBefore(time = LATEST): Promise<number> {
     const select = { id: true, occurred_at: true } as const;
     const [newest] = await this.records.find({ select, order: { id: 'DESC' }, take: 1 });
@@ -124,7 +132,10 @@ export class AuditService {
     return before;
   }
 
-  /** For each search, a user's newest entries of its types, and with its reason if it has one. */
+  /**
+   * For each search, returns the user's newest entries that have one of its types, and its reason if it gives
+   * one.
+   */
   async latest(userId: string, searches: AuditSearch[]): Promise<AuditEvent[]> {
     const newestFirst = { where: { user_id: userId }, order: { id: 'DESC' } } as const;
     const [tooOld] = await this.records.find({

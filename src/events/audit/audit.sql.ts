@@ -1,7 +1,7 @@
 import { join, type Sql, sql, tuple } from '../../platform/database/sql.js';
 import type { AuditEntry } from './audit-entry.js';
 
-/** Every security event and every ended session pays for this. */
+/** This is plain SQL for speed, because it runs for every security event and every ended session. */
 export function insertEntries(entries: AuditEntry[], now: number): Sql {
   const rows = entries.map(({ type, actor, userId = null, sessionId = null, details = {} }) =>
     tuple([
@@ -19,7 +19,7 @@ export function insertEntries(entries: AuditEntry[], now: number): Sql {
     VALUES ${join(rows)}`;
 }
 
-/** How many entries of each type there were on each day, in a range of IDs. */
+/** Counts the entries in a range of IDs, by day and type. */
 export function countByDay(afterId: number, lastId: number): Sql {
   return sql`SELECT occurred_at / 86400000 AS day, type, count(*) AS entries FROM audit_events
     WHERE id > ${afterId} AND id <= ${lastId} GROUP BY 1, 2`;

@@ -3,12 +3,14 @@ export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 
-/** How far another machine's clock may be from ours, in seconds. */
+/** The largest difference that we tolerate between our clock and another machine's, in seconds. */
 export const CLOCK_SKEW = 60;
 
 export class Clock {
-  /** How far the wall clock was ahead of the monotonic one at the least, today and the day before. */
-  private leads = { since: this.monotonic(), today: this.now() - this.monotonic(), before: Infinity };
+  /**
+   * The smallest offset of the system clock from the monotonic clock, in the current and the previous day.
+   */
+  private offsets = { since: this.monotonic(), today: this.now() - this.monotonic(), before: Infinity };
 
   /** Unix milliseconds. */
   now(): number {
@@ -20,18 +22,24 @@ export class Clock {
     return Math.floor(this.now() / SECOND);
   }
 
-  /** Milliseconds that only go forward, for ages that a corrected wall clock must not change. */
+  /**
+   * Milliseconds on the monotonic clock. Use it for durations, which must not change when the system clock is
+   * set.
+   */
   monotonic(): number {
     return performance.now();
   }
 
-  /** Like `now`, but it believes a jump ahead only after a day. For deleting what has expired. */
+  /**
+   * Like `now`, but if the system clock jumps forward, this follows only after at least a day. Use it to
+   * delete expired data, so that a wrong clock does not delete data that is still valid.
+   */
   settled(): number {
     const tick = this.monotonic();
-    if (tick - this.leads.since >= DAY)
-      this.leads = { since: tick, today: Infinity, before: this.leads.today };
-    this.leads.today = Math.min(this.leads.today, this.now() - tick);
-    return Math.floor(tick + Math.min(this.leads.today, this.leads.before));
+    if (tick - this.offsets.since >= DAY)
+      this.offsets = { since: tick, today: Infinity, before: this.offsets.today };
+    this.offsets.today = Math.min(this.offsets.today, this.now() - tick);
+    return Math.floor(tick + Math.min(this.offsets.today, this.offsets.before));
   }
 }
 

@@ -4,7 +4,7 @@ import { Clock } from './clock.js';
 import { Log } from './log.js';
 import { Metrics } from './metrics.js';
 
-/** What a server or a command is started with. */
+/** The values that a server or a command is started with. Each can be injected by its class. */
 export interface Runtime {
   settings: Settings;
   log: Log;

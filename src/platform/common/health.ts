@@ -1,6 +1,6 @@
-/** How something stands, for `doctor` and the console alike. */
+/** The result of one health check, as `doctor` and the admin console show it. */
 export interface Health {
   result: 'pass' | 'warn' | 'fail' | 'skip';
-  /** What was seen and, unless it passed, what to do. */
+  /** What the check found and, unless it passed, how to fix it. */
   detail: string;
 }

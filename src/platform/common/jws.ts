@@ -1,13 +1,16 @@
 import { type KeyObject, verify } from 'node:crypto';
 import { type JsonObject, parseJsonObject } from './json.js';
 
-/** A token taken apart. Nothing in it is to be believed until its signature has been checked. */
+/** A decoded token. Do not trust its contents until its signature has been verified. */
 export interface Jws {
   header: JsonObject;
   claims: JsonObject;
 }
 
-/** Decoders skip stray characters and spare bits, which would give one token many spellings. */
+/**
+ * Accepts only canonical base64url. Node ignores invalid characters and unused bits, so different strings
+ * could otherwise pass as the same token.
+ */
 function decodeStrictly(part: string): Buffer | undefined {
   const bytes = Buffer.from(part, 'base64url');
   return bytes.toString('base64url') === part ? bytes : undefined;
@@ -24,8 +27,9 @@ export function parseJws(token: string): Jws | undefined {
 }
 
 /**
- * For a token that `parseJws` took, and whose `alg` is that of the key: ES256 or RS256. Node's own check is called
- * directly, because a library would parse the token again, or wait for the thread pool.
+ * Verifies an ES256 or RS256 signature. The caller must already have parsed the token with `parseJws`, and
+ * checked that its `alg` matches the key. This calls `node:crypto` directly, because a JWT library would
+ * parse the token again or wait for the thread pool.
  */
 export function signatureMatches(token: string, key: KeyObject): boolean {
   const end = token.lastIndexOf('.');
@@ -40,7 +44,7 @@ export function signatureMatches(token: string, key: KeyObject): boolean {
   }
 }
 
-/** A NumericDate that fits every column and `Date` it may end up in: before the year 10000. */
+/** Whether this is a JWT NumericDate before the year 10000, so that it fits in any column and any `Date`. */
 export function isUnixTime(value: unknown): value is number {
   return typeof value === 'number' && value > 0 && value < 253_402_300_800;
 }

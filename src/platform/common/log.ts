@@ -8,7 +8,9 @@ export abstract class Log {
   abstract isLevelEnabled(level: string): boolean;
 }
 
-/** Libraries hang requests, rows and parameters on their errors, so only these fields are logged. */
+/**
+ * Logs only these fields of an error, because libraries attach requests, rows and query parameters to errors.
+ */
 function describeError(error: unknown): object {
   if (typeof error !== 'object' || error === null || !('message' in error)) return { type: typeof error };
   const { name, message, stack, code } = error as NodeJS.ErrnoException;
@@ -16,7 +18,8 @@ function describeError(error: unknown): object {
 }
 
 function standardOutput(): DestinationStream {
-  // Buffered and bounded: a stalled reader or a full disk costs log lines, never requests.
+  // The buffer is bounded. If the reader stalls or the disk is full, log lines are dropped and requests
+  // continue.
   const stream = pino.destination({
     sync: false,
     minLength: 8192,

@@ -1,7 +1,9 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import { RequestHistogram } from './request-histogram.js';
 
-/** Every label takes its values from a fixed set: route patterns, error codes, known event types. */
+/**
+ * The Prometheus metrics. Each label must have a fixed set of values, such as route patterns or error codes.
+ */
 export class Metrics {
   readonly registry = new Registry();
 
@@ -30,26 +32,28 @@ export class Metrics {
 
   readonly webhookAttempts = new Counter({
     name: 'tokensignin_webhook_attempts_total',
-    help: 'Attempts at delivery by endpoint and outcome: delivered, failed or given_up.',
+    help: 'Delivery attempts by endpoint and outcome: delivered, failed or given_up.',
     labelNames: ['endpoint', 'outcome'],
     registers: [this.registry],
   });
 
   readonly revocationLag = new Histogram({
     name: 'tokensignin_revocation_lag_seconds',
-    help: 'From the writing of a revocation until this replica read it, by the clocks of both.',
+    help: 'Time from when a revocation was written until this replica read it. Clock differences affect it.',
     buckets: [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 2.5, 30],
     registers: [this.registry],
   });
 
-  /** Plain numbers, since every check adds to one. */
+  /**
+   * These are plain numbers, copied to a counter at each scrape, because every token check increments one.
+   */
   readonly lookups = { token: { hit: 0, miss: 0 }, cookie: { hit: 0, miss: 0 } };
 
   constructor() {
     const { lookups } = this;
     new Counter({
       name: 'tokensignin_cache_lookups_total',
-      help: "Checks by cache, token or cookie, and result. A token's miss costs a signature check, a cookie's a write.",
+      help: 'Lookups by cache (token or cookie) and result. A token miss costs a signature check, and a cookie miss a write.',
       labelNames: ['cache', 'result'],
       registers: [this.registry],
       collect() {
@@ -61,7 +65,9 @@ export class Metrics {
     this.registry.registerMetric(this.requests as unknown as Histogram);
   }
 
-  /** Gauges for each value of one label. While they cannot be read, it has none. */
+  /**
+   * Registers a gauge with one label, which is read at each scrape. If `read` fails, it reports no values.
+   */
   gauges(name: string, help: string, label: string, read: () => Promise<[string, number][]>): void {
     new Gauge({
       name: `tokensignin_${name}`,
@@ -76,7 +82,7 @@ export class Metrics {
     });
   }
 
-  /** A gauge that is read at each scrape. NaN stands for unknown. */
+  /** Registers a gauge that is read at each scrape. NaN means that the value is unknown. */
   gauge(name: string, help: string, read: () => number | Promise<number>): void {
     new Gauge({
       name: `tokensignin_${name}`,

@@ -1,16 +1,16 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { parse, v7 } from 'uuid';
 
-/** 128 bits. */
+/** Returns 128 random bits as base64url. */
 export function randomText(): string {
   return randomBytes(16).toString('base64url');
 }
 
-/** A version 7 UUID. These grow with time, which keeps inserts at the end of an index. */
+/** Returns a version 7 UUID. These sort by creation time, so new rows go at the end of an index. */
 export function newId(): string {
-  // Node makes its own UUIDs from a store of random bytes, which costs far less than asking for 16.
+  // `randomUUID` draws on a cache of random bytes, so it is much faster than `randomBytes(16)`.
   return v7({ random: parse(randomUUID()) });
 }
 
-/** Sorts after every `newId` from before that time. */
+/** Returns an ID that sorts after every `newId` created before the given time. */
 export const idAt = (msecs: number): string => v7({ msecs });

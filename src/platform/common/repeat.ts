@@ -1,9 +1,9 @@
 export interface Repetition {
-  /** Resolves once a run in progress has ended. */
+  /** Cancels future runs, and resolves when the current run has ended. */
   stop(): Promise<void>;
 }
 
-/** Runs `task` every `interval` ms, counted from the end of one run, so that runs never overlap. */
+/** Runs `task` repeatedly, with a pause of `interval` ms before each run. Runs never overlap. */
 export function repeat(
   interval: number,
   task: (signal: AbortSignal) => Promise<unknown>,

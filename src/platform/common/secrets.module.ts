@@ -10,6 +10,9 @@ const secrets = {
     new Secrets(authSecrets ?? [generatedSecret(storage.dataDir)]),
 };
 
-/** Apart from `CommonModule`, because it may write a new secret, which a dry run must not. */
+/**
+ * This is separate from `CommonModule` because it may write a new secret to disk, which a dry run must not
+ * do.
+ */
 @Module({ providers: [secrets], exports: [secrets] })
 export class SecretsModule {}

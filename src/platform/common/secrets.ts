@@ -1,7 +1,7 @@
 import { createHmac, createSecretKey, hash, hkdfSync, type KeyObject } from 'node:crypto';
 import { timingSafeEqual } from 'node:crypto';
 
-/** Each purpose has its own key. The names are part of the stored format. */
+/** Each purpose has its own derived key. Renaming one changes that key, and invalidates existing data. */
 export type Purpose = 'session-credential' | 'nonce' | 'signing-key';
 
 export function sha256(text: string, encoding: 'hex' | 'base64url' = 'base64url'): string {
@@ -13,21 +13,24 @@ function equalInConstantTime(a: string, b: string): boolean {
   return left.length === right.length && timingSafeEqual(left, right);
 }
 
-/** Compares digests, so that the time taken tells neither the content nor the length. */
+/** Compares digests in constant time, so that the timing reveals neither the secret nor its length. */
 export function sameSecret(given: string, expected: string): boolean {
   return equalInConstantTime(sha256(given), sha256(expected));
 }
 
-/** The keys for one purpose, one for each entry of `AUTH_SECRET`. The first writes; all read. */
+/**
+ * The keys for one purpose, one per entry of `AUTH_SECRET`. New values use the first key, and any key is
+ * accepted.
+ */
 export class PurposeKeys {
   constructor(readonly all: [KeyObject, ...KeyObject[]]) {}
 
-  /** `text`, a dot and its MAC. */
+  /** Returns `text`, followed by a dot and its MAC. */
   seal(text: string, key = this.all[0]): string {
     return `${text}.${createHmac('sha256', key).update(text).digest('base64url')}`;
   }
 
-  /** The text that `seal` was given, if it was us who sealed it. */
+  /** Returns the text that was passed to `seal`, or undefined if the MAC is not valid. */
   open(sealed: string): string | undefined {
     const text = sealed.slice(0, Math.max(0, sealed.lastIndexOf('.')));
     return this.all.some((key) => equalInConstantTime(sealed, this.seal(text, key))) ? text : undefined;

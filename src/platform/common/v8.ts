@@ -12,8 +12,9 @@ export function keepHeapSmall(): void {
 const held: object[] = [];
 
 /**
- * A full collection that finds no `process.nextTick` pending drops the shape of its records. From then on every call
- * takes six times as long, and Node makes several for each request. So one record is kept for good.
+ * Keeps one `process.nextTick` record alive. If a full garbage collection finds none, V8 discards the hidden
+ * class of these records, and every later call takes six times as long. Node makes several calls for each
+ * request.
  */
 export function keepTicksFast(): void {
   process.nextTick(() => held.push(executionAsyncResource()));

@@ -9,7 +9,7 @@ export function storableText(maxLength: number): z.ZodString {
     .refine((text) => storable(text) === text, 'must be valid Unicode without NUL');
 }
 
-/** Names the fields at fault and never repeats what was sent, not even an unknown field's name. */
+/** Describes the invalid fields. It never repeats the input, not even the name of an unknown field. */
 export function describeIssues({ issues }: z.ZodError): string {
   const problems = issues.slice(0, 3).map(({ path, code, message }) => {
     const problem = code === 'unrecognized_keys' ? 'has a field that is unknown or not writable' : message;

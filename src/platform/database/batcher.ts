@@ -2,12 +2,12 @@ import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { ApiError } from '../common/errors.js';
 import { DEADLINE, RowBusyError, storageUnavailable } from './database.js';
 
-/** Items that may wait for their group. The next is refused. */
-export const MAX_GROUPED = 10_000;
+/** The most items that may wait for a batch. Further items are rejected as `overloaded`. */
+export const MAX_QUEUED_ITEMS = 10_000;
 
-const TOO_LATE = `The work ahead was not done within ${DEADLINE} ms.`;
+const TOO_LATE = `The earlier batches did not finish within ${DEADLINE} ms.`;
 
-interface Member<Item, Result> {
+interface QueuedItem<Item, Result> {
   item: Item;
   deadline: number;
   resolve(result: Result): void;
@@ -15,11 +15,12 @@ interface Member<Item, Result> {
 }
 
 /**
- * Does `work` for all the items that are waiting, one group at a time. An item that comes alone is not held up, and
- * the busier it gets, the less each costs. `work` must do all or nothing, and give a result for each item.
+ * Collects waiting items and passes them to `work`, one batch at a time. A single item does not wait for
+ * others to arrive, and batches grow with the load. `work` must be atomic, and must return one result per
+ * item, in order.
  */
 export class Batcher<Item, Result> {
-  private readonly waiting: Member<Item, Result>[] = [];
+  private readonly waiting: QueuedItem<Item, Result>[] = [];
   private running = false;
 
   constructor(
@@ -28,7 +29,7 @@ export class Batcher<Item, Result> {
   ) {}
 
   add(item: Item): Promise<Result> {
-    if (this.waiting.length >= MAX_GROUPED) return Promise.reject(new ApiError('overloaded'));
+    if (this.waiting.length >= MAX_QUEUED_ITEMS) return Promise.reject(new ApiError('overloaded'));
     return new Promise((resolve, reject) => {
       this.waiting.push({ item, resolve, reject, deadline: performance.now() + DEADLINE });
       if (!this.running) void this.drain();
@@ -38,7 +39,7 @@ export class Batcher<Item, Result> {
   private async drain(): Promise<void> {
     this.running = true;
     while (this.waiting.length > 0) {
-      // Lets every request that has already arrived join the group.
+      // Let the requests that have already arrived join this batch.
       await yieldToEventLoop();
       const failure = await this.run(this.waiting.splice(0, this.size));
       while ((this.waiting[0]?.deadline ?? Infinity) <= performance.now())
@@ -47,21 +48,24 @@ export class Batcher<Item, Result> {
     this.running = false;
   }
 
-  /** An outage fails the group, and is returned. Any other failure is some item's own, which halving finds. */
-  private async run(members: Member<Item, Result>[]): Promise<unknown> {
+  /**
+   * Runs one batch. An outage fails all of its items, and that error is returned. Any other error is caused
+   * by some item, so the batch is split in half and retried until that item fails alone.
+   */
+  private async run(batch: QueuedItem<Item, Result>[]): Promise<unknown> {
     try {
-      const results = await this.work(members.map(({ item }) => item));
-      members.forEach((member, index) => member.resolve(results[index] as Result));
+      const results = await this.work(batch.map(({ item }) => item));
+      batch.forEach((queued, index) => queued.resolve(results[index] as Result));
       return undefined;
     } catch (error) {
       const isOutage = ApiError.from(error).status === 503 && !(error instanceof RowBusyError);
-      if (isOutage || members.length === 1) {
-        for (const member of members) member.reject(error);
+      if (isOutage || batch.length === 1) {
+        for (const queued of batch) queued.reject(error);
         return isOutage ? error : undefined;
       }
-      const half = members.length >> 1;
-      await this.run(members.slice(0, half));
-      return this.run(members.slice(half));
+      const half = batch.length >> 1;
+      await this.run(batch.slice(0, half));
+      return this.run(batch.slice(half));
     }
   }
 }

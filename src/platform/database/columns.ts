@@ -1,7 +1,8 @@
 import { Column, type ObjectLiteral, type Repository, type ValueTransformer, VirtualColumn } from 'typeorm';
 import type { SqlValue } from './sql.js';
 
-// Both engines store only text and integers. Entities convert to and from those here, and nowhere else.
+// We store only text and integers in both databases. All conversions to and from other types are in this
+// file.
 
 const unlessNull =
   <From, To>(convert: (value: From) => To) =>
@@ -22,7 +23,7 @@ interface Options {
 
 export const TextColumn = (options?: Options): PropertyDecorator => Column('text', { ...options });
 
-/** Below 2^53, as times and counts are. */
+/** An integer below 2^53, such as a time or a count. */
 export const IntegerColumn = (options?: Options): PropertyDecorator => Column('bigint', { ...options });
 
 export const BooleanColumn = (options?: Options): PropertyDecorator =>
@@ -30,13 +31,17 @@ export const BooleanColumn = (options?: Options): PropertyDecorator =>
 
 export const JsonColumn = (): PropertyDecorator => Column('text', { transformer: AS_JSON });
 
-/** A value from another table, which comes with each read. `query` gets the name by which the row's table goes. */
+/**
+ * A read-only value that a subquery loads with each row. `query` receives the alias of the entity's table.
+ */
 export const SubqueryColumn = (
   kind: 'boolean' | 'json',
   query: (table: string) => string,
 ): PropertyDecorator => VirtualColumn('text', { query, transformer: kind === 'json' ? AS_JSON : AS_INTEGER });
 
-/** For plain SQL: turns a row that has some of an entity's columns into that much of the entity, in place. */
+/**
+ * Converts a row from plain SQL to the entity's property types, in place. The row may have only some columns.
+ */
 export function fromRow<Row extends ObjectLiteral>(repository: Repository<ObjectLiteral>, row: Row): Row {
   for (const { propertyName: name, transformer } of repository.metadata.columns) {
     if (transformer && name in row)
@@ -45,7 +50,9 @@ export function fromRow<Row extends ObjectLiteral>(repository: Repository<Object
   return row;
 }
 
-/** For plain SQL: gives these columns of an entity as they are stored. */
+/**
+ * Returns a function that converts the named properties of an entity to their stored values, for plain SQL.
+ */
 export function toRow<Entity extends ObjectLiteral>(
   repository: Repository<Entity>,
   names: (keyof Entity & string)[],

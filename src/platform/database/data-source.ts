@@ -7,16 +7,17 @@ import type { Engine } from './engine.js';
 import { ensureSchema } from './migrate.js';
 import { type MigrationMode, MIGRATIONS, MIGRATIONS_TABLE, noDatabaseAt, SchemaError } from './schema.js';
 
-/** TypeORM would print a failed migration by itself, and with logging on, every statement's values. */
+/** Silences TypeORM, which would print failed migrations and, with logging on, the values of every query. */
 const SILENT = new (class extends AbstractLogger {
   protected writeLog(): void {
-    // Whoever gets the error reports it.
+    // The caller that receives an error reports it.
   }
 })();
 
 /**
- * Left to itself, TypeORM runs a statement on SQLite's one connection within whichever transaction is open there,
- * and on PostgreSQL with no deadline. Once migrated, this source gives it no way to a connection but `database`.
+ * A data source that sends every query through `Database` once the migrations have run. By default, TypeORM
+ * would run a SQLite query inside whichever transaction is open on the single connection, and a PostgreSQL
+ * query with no deadline.
  */
 export class QueuedDataSource extends DataSource {
   database: Database | undefined;
@@ -53,7 +54,10 @@ export function optionsFor(engine: Engine, entities?: DataSourceOptions['entitie
   return { ...engine.options, ...migrations, entities, logger: SILENT };
 }
 
-/** `failure` is what could not be done, as in "Cannot open the database". */
+/**
+ * Wraps an error with advice on how to fix it. `failure` starts the message, as in "Cannot open the
+ * database".
+ */
 export function explained(error: unknown, failure: string, engine: Engine | undefined): Error {
   if (error instanceof SchemaError) return error;
   const { message, code } = error as NodeJS.ErrnoException;

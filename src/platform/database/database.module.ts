@@ -6,7 +6,10 @@ import { openDataSource, type QueuedDataSource } from './data-source.js';
 import { Database } from './database.js';
 import type { MigrationMode } from './schema.js';
 
-/** `TypeOrmModule` opens the connection, and closes it with the application. Modules bring their own entities. */
+/**
+ * `TypeOrmModule` opens the connection and closes it at shutdown. Each feature module registers its own
+ * entities.
+ */
 @Module({})
 export class DatabaseModule {
   static register({ settings, log }: Runtime, mode: MigrationMode): DynamicModule {

@@ -6,24 +6,28 @@ import { type Sql, sql } from './sql.js';
 import type { Transaction } from './transaction.js';
 
 /**
- * Work waits in lanes, so that a flood in one leaves room for the others: reading the log;
- * revocations by Google or an operator; renewing cookies; revocations that any user can ask for; all else.
+ * Database work waits in separate queues, so that heavy load in one does not block the others.
+ *
+ * `follow` reads the revocation log. `revoke` is for revocations by a provider or an operator. `check` renews
+ * cookies. `signOut` is for revocations that any user can request. `routine` is for everything else.
  */
 export const WORK_QUEUES = ['follow', 'revoke', 'check', 'signOut', 'routine'] as const;
 export type WorkQueue = (typeof WORK_QUEUES)[number];
 
-/** Units of work that may wait in one lane. The next is refused. */
+/** The most transactions that may wait in one queue. Further ones are rejected as `overloaded`. */
 export const MAX_WAITING = 1000;
 
-/** Milliseconds from asking until a unit of work is given up as `storage_unavailable`. */
+/**
+ * Milliseconds after which a transaction fails with `storage_unavailable`, including its time in the queue.
+ */
 export const DEADLINE = 4000;
 
-/** Milliseconds for which a unit of work may wait for anything but the database. */
+/** Milliseconds that an open transaction may spend waiting for something other than the database. */
 export const IDLE_LIMIT = DEADLINE / 2;
 
 export class DuplicateKeyError extends Error {}
 
-/** A lock took longer than `limitLockWait`, or the server's own limit, allows. */
+/** The wait for a lock exceeded the timeout set by `limitLockWait` or by the database server. */
 export class RowBusyError extends ApiError {
   constructor(cause: unknown) {
     super('storage_unavailable', undefined, { cause });
@@ -34,7 +38,7 @@ export function storageUnavailable(cause: unknown): ApiError {
   return new ApiError('storage_unavailable', undefined, { cause });
 }
 
-/** For `doctor`. */
+/** What `doctor` reports about the database. */
 export interface Description {
   facts: string[];
   warnings: string[];
@@ -42,11 +46,14 @@ export interface Description {
 
 export type Work<T> = (tx: Transaction) => Promise<T>;
 
-/** The only way to the connection, for repositories too. What resolves is committed and on disk. */
+/**
+ * All queries go through this class, including those of repositories. A write resolves only after it has been
+ * committed to disk.
+ */
 export abstract class Database {
   abstract readonly engine: 'sqlite' | 'postgres';
 
-  /** Ends a `SELECT` in a batch whose rows nobody else may change until it is over. */
+  /** Append this to a `SELECT` in a batch to lock its rows until the batch ends. */
   get forUpdate(): Sql {
     return this.engine === 'postgres' ? sql`FOR UPDATE` : sql``;
   }
@@ -55,37 +62,44 @@ export abstract class Database {
   abstract read<Row>(statement: Sql, queue?: WorkQueue): Promise<Row[]>;
 
   /**
-   * Throwing from `work` undoes it. It may run twice after a deadlock, and must await nothing but `tx`:
-   * on SQLite everything else waits for it, until it is undone at `IDLE_LIMIT`.
+   * Runs `work` in a transaction, which is rolled back if `work` throws. After a deadlock, `work` may run a
+   * second time. It must await only queries on `tx`: on SQLite it blocks all other queries, and it is rolled
+   * back after `IDLE_LIMIT`.
    */
   abstract transaction<T>(work: Work<T>, queue?: WorkQueue): Promise<T>;
 
   /**
-   * Runs statements in order as one transaction and one round trip, and gives the rows of each.
-   * Each sees what was committed by the time it starts, so a later one may rely on an earlier one's lock.
+   * Runs the statements in order, in one transaction and one round trip, and returns the rows of each. Each
+   * statement sees everything committed before it starts, so it can rely on a lock that an earlier one took.
    */
   abstract batch(statements: Sql[], queue?: WorkQueue): Promise<unknown[][]>;
 
-  /** Calls `wake` when another process may have called `notify`. A hint only: calls can be lost. */
+  /**
+   * Calls `wake` when another process may have called `notify`. Calls can be lost, so the caller must also
+   * poll.
+   */
   abstract listen(wake: () => void): void;
 
-  /** For a command: whether a service, of any release, is running on this database. */
+  /** Whether a server of any release is running on this database. Only CLI commands call it. */
   abstract hasReplica(): Promise<boolean>;
 
   abstract missingIndexes(): Promise<SearchIndex[]>;
 
-  /** On SQLite all else waits for it. On PostgreSQL nothing does, and it has no deadline. */
+  /** On SQLite this blocks all other queries. On PostgreSQL it blocks none, and has no deadline. */
   abstract buildIndex(index: SearchIndex, stopping?: AbortSignal): Promise<void>;
 
   abstract describe(): Promise<Description>;
 
-  /** For a command that is about to write in bulk: makes room, and leaves a running service its turn. */
+  /**
+   * Call this before each bulk write. It tunes the connection, and pauses so that a running server can write
+   * too.
+   */
   abstract yieldForBulk(): Promise<void>;
 
-  /** Lets waiting work finish. The data source then closes the connection. */
+  /** Waits for queued work to finish. The data source closes the connection afterwards. */
   abstract close(): Promise<void>;
 
-  /** A repository whose work waits in another lane than the routine one. */
+  /** Returns a copy of the repository whose queries wait in the given queue instead of `routine`. */
   inQueue<Entity extends ObjectLiteral>(
     queue: WorkQueue,
     repository: Repository<Entity>,
@@ -94,7 +108,10 @@ export abstract class Database {
     return source.createEntityManager(this.runner(source, queue)).getRepository(repository.target);
   }
 
-  /** Outside a unit of work, a read sees only what is committed, and each write is a unit of its own. */
+  /**
+   * Returns a query runner for use outside a transaction. Reads see committed rows, and each write commits by
+   * itself.
+   */
   runner(source: DataSource, queue: WorkQueue = 'routine'): QueryRunner {
     return routedRunner(source, {
       run: async (statement) =>

@@ -1,22 +1,27 @@
 import type { DataSource, DataSourceOptions, QueryRunner } from 'typeorm';
 import type { Database } from './database.js';
 
-/** Where our tables are, or are to be. */
+/** The place that holds our tables, or will hold them: a SQLite file or a PostgreSQL schema. */
 export interface Site {
-  /** The migrations that have run. Unlike TypeORM's own way to ask, this makes no table. */
+  /**
+   * Lists the migrations that have run. Unlike TypeORM's method, this does not create the migrations table.
+   */
   applied(): Promise<{ name: string }[]>;
-  /** Opens a transaction in which nobody else migrates. */
+  /** Begins a transaction, and takes the lock that lets only one process migrate at a time. */
   begin(runner: QueryRunner): Promise<void>;
-  /** Keeps strangers out of the tables. It runs at every start, and before a migration commits. */
+  /**
+   * Revokes access to our tables from public database roles. It runs at every start, and before a migration
+   * commits.
+   */
   secure(runner: QueryRunner): Promise<void>;
-  /** Takes charge of the connection that TypeORM has opened. */
+  /** Returns a `Database` that takes over the connection that TypeORM opened. */
   adopt(): Database;
 }
 
-/** What differs between SQLite and PostgreSQL in getting a connection. Only the one in use is loaded. */
+/** The steps of connecting that differ between SQLite and PostgreSQL. Only the engine in use is imported. */
 export interface Engine {
   options: DataSourceOptions;
   locate(source: DataSource): Promise<Site>;
-  /** What to do about a failure to connect or migrate, if it is a known one. */
+  /** Returns advice for a known connection or migration error. */
   remedy(error: unknown): string | undefined;
 }

@@ -19,25 +19,28 @@ import { type SearchIndex, searchIndexes } from './search-indexes.js';
 import { type Run, Sql, sql } from './sql.js';
 import { Transaction } from './transaction.js';
 
-// The locking here assumes READ COMMITTED, whatever the server's default. The timeouts free the locks of
-// a replica that froze; they are set per transaction because poolers refuse them as start-up parameters.
+// Our locking needs READ COMMITTED, whatever the server's default is. The timeouts release the locks of a
+// replica that hangs. They are set in each transaction, because poolers reject them as connection parameters.
 const BEGIN = `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = ${DEADLINE};
   SET LOCAL idle_in_transaction_session_timeout = ${IDLE_LIMIT}`;
 
 interface Options {
   url: string;
-  /** Of the application, as the server shows it. */
+  /** The `application_name` of our connections. */
   name: string;
   home: Home;
   poolSize: number;
   preparedStatements: boolean;
 }
 
-/** Work that has waited longer is not begun: it would be cut off half-way, and its connection with it. */
+/**
+ * Work that has waited longer than this is not started. It would probably hit the deadline, which also closes
+ * its connection.
+ */
 const LATEST_START = DEADLINE * 0.75;
 
 function ignore(): void {
-  // A connection's error also fails its queries, which is where it is handled.
+  // A connection error also fails the queries on that connection, and is handled there.
 }
 
 export class PostgresDatabase extends Database {
@@ -73,20 +76,21 @@ export class PostgresDatabase extends Database {
     const [result, done] = await this.withConnection(queue, async (client) => {
       let open = true;
       let failure: unknown;
-      // Statements that were sent behind a failed one fail too, and would hide why.
+      // After one statement fails, those pipelined behind it fail too. Report the first error, which is the
+      // cause.
       const fail = (error: unknown): never => {
         throw (failure ??= error);
       };
-      // A straggler's statement would otherwise join whatever the connection is doing by then.
+      // Reject queries after the transaction has ended, because the connection may have been reused.
       const run: Run = (statement) =>
         open
           ? execute(client, statement).catch(fail)
-          : Promise.reject(storageUnavailable(new Error('Transaction over.')));
+          : Promise.reject(storageUnavailable(new Error('The transaction has ended.')));
       const tx = new Transaction(run, true, () => run(new Sql(`NOTIFY ${CHANNEL}`, [])));
       await execute(client, this.begin);
       try {
         const value = await work(tx).finally(() => (open = false));
-        // COMMIT of a failed transaction rolls back without an error; the SELECT makes it one.
+        // In a failed transaction, COMMIT rolls back without reporting an error. The SELECT does report one.
         await execute(client, sql`SELECT 1; COMMIT`);
         return [value, tx] as const;
       } catch (error) {
@@ -98,11 +102,14 @@ export class PostgresDatabase extends Database {
     return result;
   }
 
-  /** Batches are the few statements of sign-in and refresh, which take longer to plan than to run. */
+  /**
+   * Uses prepared statements, because the statements of sign-in and refresh take longer to plan than to run.
+   */
   batch(statements: Sql[], queue: WorkQueue = 'routine'): Promise<unknown[][]> {
     return this.pipeline(statements, queue, this.prepares).catch((error: unknown) => {
       if (!lostPrepared(error)) throw error;
-      if (this.prepares) this.log.info('A pooler does not carry prepared statements; going on without them');
+      if (this.prepares)
+        this.log.info('The connection pooler does not support prepared statements; continuing without them');
       this.prepares = false;
       return this.pipeline(statements, queue, false);
     });
@@ -113,8 +120,9 @@ export class PostgresDatabase extends Database {
   }
 
   /**
-   * A replica shows by its listener. Other roles' queries are hidden, and DATABASE_URL may give it another name.
-   * Behind a pooler it has none, and shows by its poll, made while we keep our own server connection busy.
+   * Looks for a replica's LISTEN connection, both by name and by query: the queries of other roles are
+   * hidden, and DATABASE_URL can change the name. Behind a pooler a replica polls instead. To detect that, we
+   * keep our own server connection busy and look for a query that started meanwhile on another.
    */
   async hasReplica(): Promise<boolean> {
     const others = sql`SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()`;
@@ -159,7 +167,8 @@ export class PostgresDatabase extends Database {
 
   private pipeline(statements: Sql[], queue: WorkQueue, prepare: boolean): Promise<unknown[][]> {
     return this.withConnection(queue, async (client) => {
-      // One write for all. After a failure PostgreSQL skips the rest and takes COMMIT as a rollback.
+      // Send all statements in one write. If one fails, PostgreSQL skips the rest and treats COMMIT as a
+      // rollback.
       client.connection.stream.cork();
       const sent = [
         execute(client, this.begin),
@@ -172,7 +181,10 @@ export class PostgresDatabase extends Database {
     });
   }
 
-  /** One deadline covers the lane, the pool and the queries: a frozen server accepts and never answers. */
+  /**
+   * One deadline covers the queue, the pool and the queries, because a hung server can accept a connection
+   * and never answer.
+   */
   private withConnection<T>(queue: WorkQueue, use: (client: pg.PoolClient) => Promise<T>): Promise<T> {
     return new Promise<T>((resolve, reject) => {
       let held: pg.PoolClient | undefined;

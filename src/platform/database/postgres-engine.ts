@@ -12,7 +12,10 @@ import { remedyFor } from './postgres-remedies.js';
 import { beginMigration, findHome, type WantedSchema } from './postgres-schema.js';
 import { MIGRATIONS_TABLE } from './schema.js';
 
-/** Format 1 ignored the URL's parameter, so a schema that is named only there yields to the tables of that release. */
+/**
+ * Early releases ignored `?schema=` in the URL. So if only the URL names a schema, and our tables already
+ * exist in another, we keep using those tables.
+ */
 const wantedBy = (url: string, schema: string | undefined): WantedSchema =>
   schema ? { name: schema, ifElsewhere: 'refuse' } : { name: schemaIn(url), ifElsewhere: 'use them' };
 
@@ -22,17 +25,17 @@ export function postgresEngine(
   log: Log,
   wanted = wantedBy(url, schema),
 ): Engine {
-  // Every BIGINT here is a time or a count, far below 2^53.
+  // Parse BIGINT as a number. Ours are all times or counts, far below 2^53.
   const types = new pg.TypeOverrides();
   types.setTypeParser(pg.types.builtins.INT8, Number);
-  // Deployments that share a database tell their replicas apart by this.
+  // The name includes the schema, so that deployments that share a database can tell their replicas apart.
   const name =
     (wanted.name ?? 'public') === 'public' ? 'tokensignin' : `tokensignin ${wanted.name?.slice(0, 40) ?? ''}`;
   const pool: pg.PoolConfig = {
     connectionString: url,
     application_name: name,
     max: poolSize,
-    // Sends a query without waiting for the one before.
+    // Send each query without waiting for the result of the previous one.
     pipeline: true,
     keepAlive: true,
     connectionTimeoutMillis: DEADLINE,

@@ -5,18 +5,18 @@ import { DEADLINE } from './database.js';
 
 export const CHANNEL = 'tokensignin_revocations';
 
-/** Milliseconds between looks at the log where no notification can come. */
+/** Milliseconds between reads of the revocation log behind a pooler, which does not deliver notifications. */
 export const POOLED_POLL = 25;
 
-/** A pooler makes up the process ID that it tells its client. */
+/** Detects a connection pooler, which gives its client a different process ID than the server's. */
 export async function isPooled(client: pg.ClientBase): Promise<boolean> {
   const { rows } = await client.query<{ pid: number }>('SELECT pg_backend_pid() AS pid');
   return rows[0]?.pid !== (client as { processID?: number }).processID;
 }
 
 /**
- * Keeps one connection in `LISTEN`, and replaces it when it dies, whether or not it says so. A pooler would take the
- * `LISTEN` and pass on nothing, so behind one it wakes by the clock.
+ * Keeps one connection in `LISTEN`, and replaces it if it fails or stops responding. A pooler accepts
+ * `LISTEN` but delivers no notifications, so behind a pooler this calls `wake` on a timer instead.
  */
 export class PostgresListener {
   private client: pg.Client | undefined;
@@ -41,7 +41,10 @@ export class PostgresListener {
     clearInterval(this.polling);
   }
 
-  /** Repeating `LISTEN` changes nothing, and so serves as the probe of an open connection. */
+  /**
+   * Connects if necessary. On an open connection it repeats `LISTEN`, which is harmless and serves as a
+   * health check.
+   */
   private async listen(): Promise<void> {
     if (this.polling) return;
     if (this.client) {
@@ -65,7 +68,7 @@ export class PostgresListener {
       return client.end();
     }
     await client.query(`LISTEN ${CHANNEL}`);
-    // Whatever was committed while nobody listened.
+    // Catch up on anything that was committed while we were not listening.
     this.wake();
   }
 

@@ -7,7 +7,10 @@ export class PostgresPoolShare {
 
   constructor(private free: number) {}
 
-  /** Calls `start` once there is room; the caller must then `leave`. Returns a way to stop waiting. */
+  /**
+   * Calls `start` when a slot is free. The caller must later call `leave`. Returns a function that cancels
+   * the wait.
+   */
   enter(start: () => void): () => void {
     if (this.waiting.size >= MAX_WAITING) throw new ApiError('overloaded');
     if (this.free > 0) {

@@ -3,7 +3,7 @@ import pg from 'pg';
 const PRIVATE_CA =
   "Add sslrootcert=/path/to/ca.pem to the URL, with the certificate of the host's CA. For a public CA, leave it out.";
 
-/** By the error's code, and then its message. */
+/** Each pattern is matched against the error's code, a space and its message. The first match wins. */
 const REMEDIES: [RegExp, string][] = [
   [/^(\w*SELF_SIGNED\w*|UNABLE_TO_(VERIFY_LEAF|GET_ISSUER)\w*|CERT_SIGNATURE_FAILURE) /, PRIVATE_CA],
   [
@@ -16,7 +16,7 @@ const REMEDIES: [RegExp, string][] = [
   [/no encryption|SSL off|SSL required|insecure/, `Add sslmode=verify-full to the URL. ${PRIVATE_CA}`],
   [
     /^28P01 |authentication failed|password must be|Invalid URL|URI malformed/,
-    'Check the user and the password. Signs such as # / ? @ % in them need percent-encoding, as in %23.',
+    'Check the user and the password. Characters such as # / ? @ % in them need percent-encoding, as in %23.',
   ],
   [/^28000 /, "Check that the role exists, and that the server's pg_hba.conf lets it in from here."],
   [/^3D000 /, 'Create that database, or correct its name in the URL.'],
@@ -46,7 +46,10 @@ export function remedyFor(error: unknown): string | undefined {
   return REMEDIES.find(([symptom]) => symptom.test(`${code} ${message}`))?.[1];
 }
 
-/** It reads the URL and the `PG…` variables as the driver does, and does not connect. */
+/**
+ * Warns if a remote database is used without verified TLS. It reads the URL and the `PG…` variables as the
+ * driver does, without connecting.
+ */
 export function linkWarning(url: string): string | undefined {
   const { host, ssl } = new pg.Client({ connectionString: url }) as {
     host: string;
@@ -55,5 +58,5 @@ export function linkWarning(url: string): string | undefined {
   if (/^(\/.*|localhost|127(\.\d+){3}|\[?::1\]?)$/is.test(host)) return undefined;
   if (ssl === true || (ssl && ssl.rejectUnauthorized !== false)) return undefined;
   const fault = ssl ? "does not check the server's certificate" : 'has no TLS';
-  return `The link to the database ${fault}. Add sslmode=verify-full to DATABASE_URL, and sslrootcert for a private CA.`;
+  return `The connection to the database ${fault}. Add sslmode=verify-full to DATABASE_URL, and sslrootcert for a private CA.`;
 }

@@ -5,17 +5,20 @@ import { sha256 } from '../common/secrets.js';
 import { DuplicateKeyError, RowBusyError, storageUnavailable } from './database.js';
 import type { Result, Sql, SqlValue } from './sql.js';
 
-/** SQLSTATE classes that mean a wrong statement. Every other failure is the database's trouble. */
-const OUR_MISTAKE = /^(21|22|23|42|54)/;
+/** These SQLSTATE classes mean that our statement is wrong. Any other failure counts as a database outage. */
+const INVALID_STATEMENT = /^(21|22|23|42|54)/;
 
-/** A newer release changed a table under a prepared statement; or, after a failover, this server is read-only. */
+/**
+ * 0A000: a migration changed the result type of a prepared statement. 25006: the server is read-only after a
+ * failover.
+ */
 const NEEDS_NEW_CONNECTION = ['0A000', '25006'];
 
 function translate(error: unknown): unknown {
   const state = error instanceof pg.DatabaseError ? (error.code ?? '') : '';
   if (state === '23505') return new DuplicateKeyError();
   if (state === '55P03') return new RowBusyError(error);
-  return OUR_MISTAKE.test(state) ? error : storageUnavailable(error);
+  return INVALID_STATEMENT.test(state) ? error : storageUnavailable(error);
 }
 
 function stateOf(error: unknown): string | undefined {
@@ -25,7 +28,10 @@ function stateOf(error: unknown): string | undefined {
 
 export const isDeadlock = (error: unknown): boolean => stateOf(error) === '40P01';
 
-/** A pooler has handed us a server connection that lacks a statement of ours, or has it already. */
+/**
+ * Whether a pooler gave us a server connection that lacks our prepared statement, or already has one of that
+ * name.
+ */
 export const lostPrepared = (error: unknown): boolean => ['26000', '42P05'].includes(stateOf(error) ?? '');
 
 function numbered(text: string): string {
@@ -38,7 +44,9 @@ interface Named {
   name?: string;
 }
 
-/** Sign-in's statements are long, and the same each time. */
+/**
+ * Caches the converted text and the name of each prepared statement, because the sign-in statements are long.
+ */
 const known = new LRUCache<string, Named>({ max: 100 });
 
 function prepared(text: string): Named {
@@ -47,7 +55,9 @@ function prepared(text: string): Named {
   return named;
 }
 
-/** `pg` copies an object of options by its property descriptors, which is 3% of a sign-in; text it takes as it is. */
+/**
+ * Passes the query to `pg` as a string. `pg` copies an options object slowly, which costs 3% of a sign-in.
+ */
 function send(client: pg.PoolClient, { text, name }: Named, values: SqlValue[]): Promise<pg.QueryResult> {
   return new Promise((resolve, reject) => {
     const query = new pg.Query(text, values, (error, result) => (error ? reject(error) : resolve(result)));

@@ -1,6 +1,9 @@
 import { Sqlite, type SqliteStatement } from './sqlite-driver.js';
 
-/** A map that may outgrow memory, in a nameless SQLite file, which the system removes however the process ends. */
+/**
+ * A map that can be larger than memory. It lives in a temporary SQLite file, which is removed even after a
+ * crash.
+ */
 export class ScratchMap {
   private readonly file = new Sqlite('');
   private readonly insert: SqliteStatement<[string, number]>;
@@ -13,7 +16,7 @@ export class ScratchMap {
     this.select = this.file.prepare('SELECT value FROM map WHERE key = ?');
   }
 
-  /** Gives the value that the key already has, and otherwise sets it. */
+  /** If the key exists, returns its value. Otherwise stores `value` and returns undefined. */
   setUnlessTaken(key: string, value: number): number | undefined {
     return this.insert.run(key, value).changes > 0 ? undefined : this.select.get(key)?.value;
   }

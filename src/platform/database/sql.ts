@@ -1,6 +1,6 @@
 export type SqlValue = string | number | null;
 
-/** A statement or a part of one. Its text comes only from source code; values travel as parameters. */
+/** A SQL statement or fragment. Its text must come from source code. Values are sent as bound parameters. */
 export class Sql {
   constructor(
     readonly text: string,
@@ -8,10 +8,16 @@ export class Sql {
   ) {}
 }
 
-/** The text that each template last made. Reusing the very string spares joining it, and hashing it to look it up. */
+/**
+ * Caches the last text built from each template. Reusing the same string saves concatenating it again, and
+ * hashing it again to find its prepared statement.
+ */
 const lastText = new WeakMap<TemplateStringsArray, { fillers: string[]; text: string }>();
 
-/** Builds SQL that both engines accept. An interpolated `Sql` is spliced in; anything else is bound. */
+/**
+ * Builds a statement for either database. An interpolated `Sql` is inserted as text, and any other value is
+ * bound.
+ */
 export function sql(parts: TemplateStringsArray, ...inserts: (SqlValue | Sql)[]): Sql {
   const values: SqlValue[] = [];
   for (const insert of inserts) {
@@ -33,16 +39,16 @@ export function join(parts: Sql[], between: ', ' | ' AND ' = ', '): Sql {
   );
 }
 
-/** `(?, ?, ?)`, for `IN` or as a row of `VALUES`. */
+/** Builds `(?, ?, ?)`, for use with `IN` or as a row of `VALUES`. */
 export function tuple(values: SqlValue[]): Sql {
   return new Sql(`(${values.map(() => '?').join(', ')})`, values);
 }
 
-/** What a statement gave. */
+/** The result of one statement. */
 export interface Result {
   rows: unknown[];
   affected: number;
-  /** SQLite's way to tell a generated key. */
+  /** The generated key of the inserted row. Only SQLite sets it. */
   insertedId?: number;
 }
 

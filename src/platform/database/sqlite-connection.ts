@@ -15,7 +15,9 @@ function translate(error: unknown): unknown {
   return OUTAGE.test(code) ? storageUnavailable(error) : error;
 }
 
-/** The one connection, with its prepared statements, and with SQLite's errors turned into ours. */
+/**
+ * Wraps the single SQLite connection. It caches prepared statements, and translates SQLite's errors to ours.
+ */
 export class SqliteConnection {
   private readonly prepared = new LRUCache<string, BetterSqlite3.Statement>({ max: 200 });
 

@@ -14,19 +14,23 @@ import { type Run, Sql, sql } from './sql.js';
 import { sqliteCode, type SqliteConnection } from './sqlite-connection.js';
 import { Transaction } from './transaction.js';
 
-/** A group takes no more work after this many milliseconds, because it holds up the event loop. */
+/** A group commit accepts no more work after this many milliseconds, because it blocks the event loop. */
 const GROUP_BUDGET = 10;
 
-/** Milliseconds between tries for the write lock. */
+/** Milliseconds between attempts to get the write lock. */
 const BUSY_PAUSE = 2;
 
-/** SQLite has no notifications, and a look at the log costs microseconds. This finds what a command wrote. */
-const LOOK_INTERVAL = 100;
+/**
+ * SQLite has no notifications, so we poll for revocations that a CLI command wrote. A poll takes
+ * microseconds.
+ */
+const POLL_INTERVAL = 100;
 
 const OVERLOADED = new ApiError('overloaded');
 
 const [SAVEPOINT, RELEASE] = [sql`SAVEPOINT unit`, sql`RELEASE unit`];
-const STALLED = 'A unit of work awaited something outside itself. Within one, call tx.use(repository).';
+const STALLED =
+  'A transaction awaited something outside itself. Inside a transaction, call tx.use(repository).';
 
 const isBusy = (error: unknown): boolean => sqliteCode((error as Error).cause).startsWith('SQLITE_BUSY');
 
@@ -38,9 +42,11 @@ interface Unit {
 }
 
 /**
- * SQLite has one connection, and a statement joins whichever transaction is open on it: a stranger's
- * rollback would undo a write already acknowledged. So all work goes through this queue. It also commits
- * in groups: a savepoint for each unit of work, one sync for all, and replies only after the sync.
+ * We have one SQLite connection, and a statement joins whichever transaction is open on it. One request's
+ * rollback could then undo another's acknowledged write, so all work is queued here.
+ *
+ * Writes use group commit. Each caller's transaction (a "unit") runs in a savepoint, the whole group is
+ * synced to disk once, and only then do the callers get their results.
  */
 export class SqliteDatabase extends Database {
   readonly engine = 'sqlite';
@@ -51,7 +57,7 @@ export class SqliteDatabase extends Database {
     signOut: [],
     routine: [],
   };
-  private readonly turns = WORK_QUEUES.map((queue) => this.waiting[queue]);
+  private readonly rotation = WORK_QUEUES.map((queue) => this.waiting[queue]);
   private draining: Promise<void> | undefined;
   private abandonUnit: ((error: Error) => void) | undefined;
   private openGroup: Promise<void> | undefined;
@@ -83,10 +89,13 @@ export class SqliteDatabase extends Database {
   }
 
   listen(wake: () => void): void {
-    this.listening ??= setInterval(wake, LOOK_INTERVAL).unref();
+    this.listening ??= setInterval(wake, POLL_INTERVAL).unref();
   }
 
-  /** Whoever has the file open holds a shared lock on it, until they close it or die. */
+  /**
+   * Tries to get an exclusive lock. That fails while another process has the file open, since it holds a
+   * shared lock.
+   */
   async hasReplica(): Promise<boolean> {
     await this.draining;
     try {
@@ -117,7 +126,8 @@ export class SqliteDatabase extends Database {
   }
 
   async yieldForBulk(): Promise<void> {
-    // For this connection only. By default each batch would overflow the cache and force a checkpoint.
+    // These apply to this connection only. With the defaults, each batch would overflow the cache and force a
+    // checkpoint.
     await this.read(sql`PRAGMA cache_size = -32000`);
     await this.read(sql`PRAGMA wal_autocheckpoint = 100000`);
     await delay(2 * BUSY_PAUSE);
@@ -130,7 +140,7 @@ export class SqliteDatabase extends Database {
 
   private async drain(): Promise<void> {
     do {
-      // Lets every request that has already arrived join the group.
+      // Let the requests that have already arrived join this group.
       await yieldToEventLoop();
       if (this.begin()) await (this.openGroup = this.runGroup().finally(() => (this.openGroup = undefined)));
       else await delay(BUSY_PAUSE);
@@ -142,11 +152,11 @@ export class SqliteDatabase extends Database {
     try {
       this.rollBack();
       this.connection.execute(sql`BEGIN IMMEDIATE`);
-      this.refuseLate(performance.now(), OVERLOADED);
+      this.rejectExpired(performance.now(), OVERLOADED);
       return true;
     } catch (error) {
-      // Another process is writing. SQLite's own waiting would block the event loop.
-      this.refuseLate(isBusy(error) ? performance.now() : Infinity, error);
+      // If another process is writing, `drain` retries. SQLite's own busy timeout would block the event loop.
+      this.rejectExpired(isBusy(error) ? performance.now() : Infinity, error);
       return false;
     }
   }
@@ -175,12 +185,16 @@ export class SqliteDatabase extends Database {
     }
   }
 
-  /** Gives the unit's reply, to be made after the commit. Throws if the whole group is lost. */
+  /**
+   * Returns a function that settles the unit's promise, to call after the commit. Throws if the whole group
+   * has failed.
+   */
   private async runUnit(unit: Unit): Promise<() => void> {
     let open = true;
     const run: Run = (statement) =>
       new Promise((resolve) => {
-        if (!open || !this.connection.inTransaction) throw storageUnavailable(new Error('Transaction over.'));
+        if (!open || !this.connection.inTransaction)
+          throw storageUnavailable(new Error('The transaction has ended.'));
         resolve(this.connection.execute(statement));
       });
     const tx = new Transaction(run, false, () => Promise.resolve());
@@ -203,16 +217,16 @@ export class SqliteDatabase extends Database {
     }
   }
 
-  /** The lanes take turns, so that none can starve another. */
+  /** Takes the next unit from the queues in round-robin order, so that no queue starves. */
   private take(): Unit | undefined {
-    const turn = this.turns.findIndex((units) => units.length > 0);
-    if (turn < 0) return undefined;
-    this.turns.push(...this.turns.splice(0, turn + 1));
-    return this.turns.at(-1)?.shift();
+    const next = this.rotation.findIndex((units) => units.length > 0);
+    if (next < 0) return undefined;
+    this.rotation.push(...this.rotation.splice(0, next + 1));
+    return this.rotation.at(-1)?.shift();
   }
 
-  private refuseLate(now: number, error: unknown): void {
-    for (const units of this.turns) {
+  private rejectExpired(now: number, error: unknown): void {
+    for (const units of this.rotation) {
       while (units[0] && units[0].deadline <= now) units.shift()?.reject(error);
     }
   }

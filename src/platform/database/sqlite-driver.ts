@@ -2,8 +2,9 @@ import { createRequire } from 'node:module';
 import type BetterSqlite3 from 'better-sqlite3';
 
 /**
- * Version 13 brings its binaries along, and needs Node-API 10, which Node 20 lacks. Version 12 is never its stand-in:
- * compiled for Node 24.19 or later, it aborts at random (nodejs/node#65446).
+ * Version 13 includes prebuilt binaries, but needs Node-API 10, which Node 20 lacks. We never fall back to
+ * version 12 on a newer Node, because it crashes at random when compiled for Node 24.19 or later
+ * (nodejs/node#65446).
  */
 const PACKAGE = Number(process.versions.napi) >= 10 ? 'better-sqlite3-13' : 'better-sqlite3';
 

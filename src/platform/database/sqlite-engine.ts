@@ -11,9 +11,11 @@ import { SqliteDatabase } from './sqlite-database.js';
 import { Sqlite, type SqliteHandle } from './sqlite-driver.js';
 
 async function configure(handle: SqliteHandle): Promise<void> {
-  // Each sign-in dirties a few scattered pages, and every one is written twice. Applies to a new file only.
+  // Use small pages, because each sign-in changes a few scattered pages and each is written twice. This
+  // affects only a new file.
   handle.pragma('page_size = 2048');
-  // Two processes that switch a new file to WAL at once get SQLITE_BUSY without the usual wait.
+  // If two processes switch a new file to WAL at once, one gets SQLITE_BUSY without the usual wait, so we
+  // retry.
   for (let attempt = 1; ; attempt++) {
     try {
       handle.pragma('journal_mode = WAL');
@@ -38,9 +40,10 @@ async function configure(handle: SqliteHandle): Promise<void> {
 function adopt(source: DataSource): Database {
   const driver = source.driver as BetterSqlite3Driver;
   const handle = driver.databaseConnection as SqliteHandle;
-  // From here on the queue does the waiting, without blocking.
+  // From now on `SqliteDatabase` waits for locks itself, without blocking the event loop.
   handle.pragma('busy_timeout = 0');
-  // TypeORM writes numbers into SQLite's statements, each of which would then be prepared anew. It binds a BigInt.
+  // TypeORM writes numbers into SQLite's statements, each of which would then be prepared anew. It binds a
+  // BigInt.
   const bind = driver.escapeQueryWithParameters.bind(driver);
   const bound = ([name, value]: [string, unknown]): [string, unknown] => [
     name,
@@ -60,7 +63,7 @@ function siteOf(source: DataSource): Site {
       return tables.length === 0 ? [] : source.query(`SELECT name FROM ${MIGRATIONS_TABLE}`);
     },
     begin: (runner) => runner.query('BEGIN IMMEDIATE') as Promise<void>,
-    // The file's mode does that.
+    // The file's permissions already keep other users out.
     secure: () => Promise.resolve(),
     adopt: () => adopt(source),
   };
@@ -68,7 +71,8 @@ function siteOf(source: DataSource): Site {
 
 export function sqliteEngine(file: string): Engine {
   mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
-  // SQLite gives its WAL the mode of this file. An existing file is left alone: closing it would drop our locks.
+  // Create the file with private permissions, which SQLite copies to the WAL. Do not open an existing file:
+  // closing it would release this process's locks on it.
   if (!existsSync(file)) closeSync(openSync(file, 'a', 0o600));
   const prepareDatabase = (handle: SqliteHandle): Promise<void> =>
     configure(handle).catch((error: unknown) => {

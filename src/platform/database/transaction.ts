@@ -2,35 +2,40 @@ import type { EntityManager, ObjectLiteral, Repository } from 'typeorm';
 import { routedRunner } from './query-runner.js';
 import { type Run, type Sql, sql } from './sql.js';
 
-/** One unit of work. All that is done through it commits together, or not at all. */
+/** An open transaction. Everything that is done through it commits or rolls back together. */
 export class Transaction {
   private readonly callbacks: (() => Promise<void>)[] = [];
   private manager: EntityManager | undefined;
 
-  /** On SQLite a writer has the database to itself, and so needs no `rowLocks`. */
+  /** `rowLocks` is false on SQLite, where a writer locks the whole database. */
   constructor(
     readonly run: Run,
     private readonly rowLocks: boolean,
-    /** Wakes every replica's listener at commit. */
+    /** Notifies the listener of every replica when the transaction commits. */
     readonly notify: () => Promise<unknown>,
   ) {}
 
-  /** The `lock` option of a `find` whose rows nobody else may change until this ends. */
+  /** Pass this as the `lock` option of `find` to lock the rows until the transaction ends. */
   get lock(): { mode: 'pessimistic_write' } | undefined {
     return this.rowLocks ? { mode: 'pessimistic_write' } : undefined;
   }
 
-  /** The same, to end a `SELECT`. */
+  /** Append this to a `SELECT` to lock its rows until the transaction ends. */
   get forUpdate(): Sql {
     return this.rowLocks ? sql`FOR UPDATE` : sql``;
   }
 
-  /** From here on, a wait for a lock that takes longer throws `RowBusyError`. 0 lifts the limit. */
+  /**
+   * Sets a lock timeout for the rest of the transaction. A longer wait throws `RowBusyError`. 0 means no
+   * timeout.
+   */
   async limitLockWait(milliseconds: number): Promise<void> {
     if (this.rowLocks) await this.run(sql`SELECT set_config('lock_timeout', ${String(milliseconds)}, true)`);
   }
 
-  /** An injected repository works by itself. What this returns works within the unit. */
+  /**
+   * Returns a copy of the repository that runs in this transaction. An injected repository runs outside it.
+   */
   use<Entity extends ObjectLiteral>(repository: Repository<Entity>): Repository<Entity> {
     const source = repository.manager.dataSource;
     this.manager ??= source.createEntityManager(routedRunner(source, { run: (it) => this.run(it) }));
@@ -41,12 +46,15 @@ export class Transaction {
     return (await this.run(statement)).rows as Row[];
   }
 
-  /** Runs once the commit is on disk, and is awaited before the transaction resolves. Must not throw. */
+  /**
+   * Runs `callback` after the commit is on disk, and before `Database.transaction` resolves. It must not
+   * throw.
+   */
   afterCommit(callback: () => Promise<void>): void {
     this.callbacks.push(callback);
   }
 
-  /** For the engine to call. */
+  /** Runs the `afterCommit` callbacks. Only `Database` calls this. */
   committed(): Promise<unknown> {
     return Promise.all(this.callbacks.map((callback) => callback()));
   }

@@ -23,22 +23,25 @@ export class HealthController {
     return { status: 'ok' };
   }
 
-  /** Google is left out: without it sessions still refresh, verify and end. */
+  /** Does not check Google, because sessions can be refreshed, verified and ended while Google is down. */
   @Get('readyz')
   @Allow('anyone')
   @RouteConfig({ quiet: true })
   @Describe({ summary: 'Storage answers and revocations are current', reply: statusSchema })
   async ready(): Promise<Status> {
-    // Concurrent probes share one read, so this open route cannot load the database.
+    // Concurrent probes share one read, so this unauthenticated route cannot overload the database.
     await this.follower.catchUp();
     return { status: 'ok' };
   }
 
-  /** All replicas share the database, so a probe that fails with it would take them all out at once. */
+  /**
+   * The probe for load balancers. It tolerates a short database outage, which would otherwise take all
+   * replicas out of service at once.
+   */
   @Get('servingz')
   @Allow('anyone')
   @RouteConfig({ quiet: true })
-  @Describe({ summary: 'Tokens can be judged: storage answered within MAX_STALENESS', reply: statusSchema })
+  @Describe({ summary: 'Tokens can be checked: storage answered within MAX_STALENESS', reply: statusSchema })
   serving(): Status {
     this.freshness.require('allowance');
     return { status: 'ok' };

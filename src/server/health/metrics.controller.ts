@@ -21,18 +21,18 @@ export class MetricsController {
     metrics.gauge(
       'risc_last_event_timestamp_seconds',
       'When any replica last received a security event; 0 if none is on record.',
-      // A scrape must not wait for a database that is known to be away.
+      // Skip the query when the database is known to be down, so that the scrape does not wait for it.
       async () => (freshness.holds('now') ? ((await events.lastArrival()) ?? 0) / SECOND : NaN),
     );
     metrics.gauge(
       'google_keys_age_seconds',
-      "Since Google's keys were last fetched; +Inf if never.",
+      "Seconds since Google's keys were last fetched; +Inf if never.",
       () => google.forIdTokens.document.age / SECOND,
     );
     metrics.gauge(
       'revocation_log_silence_seconds',
-      'Since this replica last read the revocation log to its end. Past MAX_STALENESS it fails closed.',
-      () => freshness.silence / SECOND,
+      'Seconds since this replica last read the revocation log to its end. Past MAX_STALENESS it fails closed.',
+      () => freshness.age / SECOND,
     );
     metrics.gauge('revoked_sessions', 'Revocations held in memory.', () => revocations.size);
     metrics.gauge('resident_memory_bytes', 'Resident memory of the process.', () =>

@@ -13,7 +13,7 @@ import { DirectorySyncService } from '../../workspace/directory-sync.service.js'
 import { ConsoleIndexingService } from './console-indexing.service.js';
 import { SweeperService } from './sweeper.service.js';
 
-/** All that a server does besides answering requests. Every replica runs all of it; commands run none. */
+/** Starts and stops all background tasks. Every replica runs all of them, and CLI commands run none. */
 @Injectable()
 export class BackgroundWorkService {
   private tasks: Repetition[] = [];
@@ -31,7 +31,7 @@ export class BackgroundWorkService {
     private readonly log: Log,
   ) {}
 
-  /** Resolves once tokens can be signed and judged. It does not wait for Google. */
+  /** Resolves when tokens can be signed and checked. It does not wait for Google's keys. */
   async start(): Promise<void> {
     await this.rotation.prepare();
     this.tasks.push(...(await this.console.start()));

@@ -9,7 +9,7 @@ import { JobsService } from '../../platform/jobs/jobs.service.js';
 
 const INDEXING = { name: 'indexes', timeout: 30 * SECOND, longestPause: 10 * MINUTE };
 
-/** What lets the console's pages open quickly, however many users there are. */
+/** Maintains the search indexes and activity counts that keep the admin console fast with many users. */
 @Injectable()
 export class ConsoleIndexingService {
   private isIndexed = false;
@@ -22,7 +22,10 @@ export class ConsoleIndexingService {
     private readonly log: Log,
   ) {}
 
-  /** Nothing, unless the console is on. SQLite can do nothing else while it builds an index, so it does so before it serves. */
+  /**
+   * Starts the tasks if the console is enabled. On SQLite, building an index blocks all other queries, so the
+   * indexes are built before the server starts listening.
+   */
   async start(): Promise<Repetition[]> {
     if (!this.settings.adminRole) return [];
     if (this.database.engine === 'sqlite') await this.buildMissing();

@@ -5,10 +5,14 @@ import { storageUnavailable } from '../../platform/database/database.js';
 
 export const POLL_INTERVAL = SECOND;
 
-/** `allowance` is `MAX_STALENESS`. `now` is for answers that start someone else's allowance, or wait for a read. */
+/**
+ * How stale a replica may be. `allowance` is `MAX_STALENESS`, and applies to token checks. `now` is three
+ * polls. Use it before waiting for the database, and for responses from which a follower measures its own
+ * staleness.
+ */
 export type FreshnessLimit = 'allowance' | 'now';
 
-/** How old this replica's knowledge of the log is. */
+/** Tracks how long ago this replica last read the revocation log to its end. */
 @Injectable()
 export class FreshnessService {
   private readAt = -Infinity;
@@ -21,18 +25,20 @@ export class FreshnessService {
     this.limits = { allowance: maxStaleness, now: 3 * POLL_INTERVAL };
   }
 
-  /** Milliseconds since we last knew that we had read all there is. */
-  get silence(): number {
+  /** Milliseconds since the start of the last read that reached the end of the log. */
+  get age(): number {
     return this.clock.monotonic() - this.readAt;
   }
 
-  /** `asOf` is when the read began, on the monotonic clock. */
-  made(asOf: number): void {
+  /**
+   * `asOf` is when the read began, on the monotonic clock. Entries committed after that may have been missed.
+   */
+  recordRead(asOf: number): void {
     this.readAt = asOf;
   }
 
   holds(limit: FreshnessLimit): boolean {
-    return this.silence <= this.limits[limit];
+    return this.age <= this.limits[limit];
   }
 
   require(limit: FreshnessLimit): void {

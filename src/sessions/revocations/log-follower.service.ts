@@ -17,10 +17,13 @@ import { RevocationViewService } from './revocation-view.service.js';
 
 const READ_SIZE = 1000;
 
-/** The reading side of the log: follows it into memory, so that checking a token needs no database. */
+/**
+ * Reads the revocation log into memory and keeps up with it, so that checking a token needs no database
+ * query.
+ */
 @Injectable()
 export class LogFollowerService {
-  /** What the feed serves. */
+  /** The entries that the feed serves. */
   window = new LogWindow('');
   private readonly watchers = new Set<() => void>();
   private announced: LogEntry | undefined;
@@ -42,7 +45,9 @@ export class LogFollowerService {
     private readonly metrics: Metrics,
   ) {}
 
-  /** `reloadKeys` is part of reading the log: a replica that cannot load changed keys is out of touch. */
+  /**
+   * `reloadKeys` runs as part of reading the log, so a replica that cannot load changed keys becomes stale.
+   */
   async start(reloadKeys: () => Promise<void>): Promise<void> {
     this.reloadKeys = reloadKeys;
     await this.sync();
@@ -60,14 +65,19 @@ export class LogFollowerService {
     this.watchers.add(watcher);
   }
 
-  /** Takes in what this replica has just committed, even if the database has failed since. */
+  /**
+   * Applies revocations that this replica has just committed, even if the database has failed since the
+   * commit.
+   */
   async learn(announcements: Announcement[]): Promise<void> {
     if (!this.polling) return;
     for (const announcement of announcements) this.view.remember(this.retention.hold(announcement));
     await this.sync().catch(() => undefined);
   }
 
-  /** Like `sync`, for a request: it does not wait for a database that is known to be away. */
+  /**
+   * Like `sync`, but fails immediately if the database is known to be down. Use it while handling a request.
+   */
   async catchUp(): Promise<void> {
     this.freshness.require('now');
     await this.sync().catch((error: unknown) => {
@@ -75,7 +85,7 @@ export class LogFollowerService {
     });
   }
 
-  /** Resolves after a read that began after the call. Callers that arrive together share one. */
+  /** Resolves after a read that began after this call. Concurrent callers share one read. */
   sync(): Promise<void> {
     this.queued ??= this.current.then(() => {
       this.queued = undefined;
@@ -90,13 +100,15 @@ export class LogFollowerService {
   }
 
   private async readToEnd(): Promise<void> {
-    // A window that is being rebuilt stays aside until it is whole, or the feed would serve part of it.
+    // A rebuilt window replaces the current one only when it is complete, so that the feed never serves a
+    // partial log.
     let window = this.window;
     for (;;) {
       const startedAt = this.clock.monotonic();
       const { last } = window;
       const [first, ...fresh] = last ? await this.readFrom(last.seq) : [];
-      // Our last entry is gone or differs: we are starting, the sweep overtook us, or the database was restored.
+      // Start over if our last entry is missing or different. That happens at startup, when the sweep has
+      // deleted the entry, and after a database restore.
       if (!last || first?.seq !== last.seq || first.tag !== last.tag) {
         window = await this.startOver();
         continue;
@@ -118,7 +130,7 @@ export class LogFollowerService {
       .inQueue('follow', this.entries)
       .find({ order: { seq: 'ASC' }, take: 1 });
     if (!head || !oldest)
-      throw new Error('The revocation log is empty, which it never is unless edited by hand.');
+      throw new Error('The revocation log is empty. This happens only if its tables were edited by hand.');
     const held = this.retention.hold(oldest);
     this.view.remember(held);
     await this.reloadKeys();
@@ -129,8 +141,8 @@ export class LogFollowerService {
 
   private caughtUp(window: LogWindow, asOf: number): void {
     this.window = window;
-    this.freshness.made(asOf);
-    window.prune(this.retention.matters);
+    this.freshness.recordRead(asOf);
+    window.prune(this.retention.isNeeded);
     this.view.prune();
     if (window.last === this.announced) return;
     this.announced = window.last;

@@ -1,11 +1,11 @@
 import { Entity } from 'typeorm';
 import { IntegerColumn, TextColumn } from '../../platform/database/columns.js';
 
-/** The one row that counts the log's entries, and is its lock. */
+/** A single row that holds the log's last `seq`. Writers lock it, so that only one appends at a time. */
 @Entity('revocation_head')
 export class LogHead {
   @IntegerColumn({ primary: true }) id!: number;
-  /** Random. It keeps one database's cursors from passing in another. */
+  /** A random ID. It is part of each cursor, so that a cursor from another database is rejected. */
   @TextColumn() database_id!: string;
   @IntegerColumn() seq!: number;
 }

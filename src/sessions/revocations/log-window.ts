@@ -7,7 +7,7 @@ export interface LogPage {
   more: boolean;
 }
 
-/** The part of the log that still matters, in memory, and the cursors into it. */
+/** The unexpired part of the revocation log, in memory. It also creates and resolves the feed's cursors. */
 export class LogWindow {
   private entries: Held<LogEntry>[] = [];
 
@@ -25,13 +25,13 @@ export class LogWindow {
     this.entries.push(entry);
   }
 
-  /** Drops expired entries from the start only, and never the last: what remains has no gaps. */
-  prune(matters: (entry: Held<LogEntry>) => boolean): void {
-    const keep = this.entries.findIndex(matters);
+  /** Drops expired entries from the start only, so that there are no gaps. The last entry is always kept. */
+  prune(isNeeded: (entry: Held<LogEntry>) => boolean): void {
+    const keep = this.entries.findIndex(isNeeded);
     if (keep !== 0) this.entries = this.entries.slice(keep);
   }
 
-  /** What follows `cursor`, or undefined if this log has no such place. */
+  /** Returns the page after `cursor`, or undefined if the cursor does not belong to this log. */
   after(cursor: string | undefined, limit: number): LogPage | undefined {
     const start = cursor === undefined ? 0 : this.indexAfter(cursor);
     if (start === undefined) return undefined;

@@ -1,7 +1,7 @@
 import { join, type Sql, sql, tuple } from '../../platform/database/sql.js';
 import type { LogEntry } from './log-entry.entity.js';
 
-/** Gives the last of the numbers taken. The row stays locked until commit. */
+/** Reserves `count` sequence numbers and returns the last. The row stays locked until the commit. */
 export function takeNumbers(count: number): Sql {
   return sql`UPDATE revocation_head SET seq = seq + ${count} WHERE id = 1 RETURNING seq`;
 }

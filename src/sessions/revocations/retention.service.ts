@@ -3,12 +3,13 @@ import { Clock, CLOCK_SKEW, DAY, SECOND } from '../../platform/common/clock.js';
 import { Settings } from '../../platform/config/settings.js';
 import { type Announcement, revokes } from './log-entry.entity.js';
 
-/** In memory, an entry also lasts until a time on the monotonic clock. */
+/** An entry in memory. It is kept at least until `heldUntil`, which is a time on the monotonic clock. */
 export type Held<T extends Announcement> = T & { heldUntil: number };
 
 /**
- * When a revocation may be forgotten. Its expiry is not enough: a wall clock that jumps ahead and back would
- * revive the tokens. So a whole token's life must also have passed since we heard of it.
+ * Decides when a revocation can be dropped from memory. It must have expired, and a full token lifetime must
+ * have passed on the monotonic clock since we read it. Otherwise a system clock that jumps forward and back
+ * would make revoked tokens valid again.
  */
 @Injectable()
 export class RetentionService {
@@ -19,11 +20,12 @@ export class RetentionService {
 
   hold<T extends Announcement>(entry: T): Held<T> {
     const left = entry.expires_at - this.clock.now();
-    // What is long past gets no more time, or a service that restarts often would never forget anything.
+    // An entry that expired over a day ago gets no extra time. Otherwise frequent restarts would keep it
+    // forever.
     const life = revokes(entry) && left > -DAY ? this.settings.tokens.ttl + CLOCK_SKEW * SECOND : 0;
     return { ...entry, heldUntil: this.clock.monotonic() + Math.max(left, life) };
   }
 
-  matters = (entry: Held<Announcement>): boolean =>
+  isNeeded = (entry: Held<Announcement>): boolean =>
     entry.expires_at > this.clock.now() || entry.heldUntil > this.clock.monotonic();
 }

@@ -9,13 +9,15 @@ import { LogFollowerService } from './log-follower.service.js';
 import { LogHead } from './log-head.entity.js';
 import { insertEntries, takeNumbers } from './log.sql.js';
 
-/** Rows in one insert, well within what either engine lets a statement bind. */
+/** Rows per insert. This stays well below the limit on bound parameters in both databases. */
 const CHUNK = 1000;
 
 /**
- * The writing side of the log. Numbers come from one row, which stays locked until commit. So entries
- * become visible in order, and a reader at `seq` can never miss a lower one, as it could with a sequence.
- * Lock accounts and sessions first and the log last, or transactions deadlock.
+ * Appends to the revocation log. Sequence numbers come from one row, which stays locked until the commit.
+ * Entries therefore become visible in order, and a reader cannot skip one, as it could with a database
+ * sequence.
+ *
+ * To avoid deadlocks, lock users and sessions first, and the log last.
  */
 @Injectable()
 export class RevocationLogService {
@@ -30,7 +32,7 @@ export class RevocationLogService {
     await tx.use(this.head).find({ where: { id: 1 }, lock: tx.lock });
   }
 
-  /** This replica honours the announcements before the transaction resolves. */
+  /** Appends entries. This replica applies them after the commit, before `Database.transaction` resolves. */
   async append(tx: Transaction, announcements: Announcement[]): Promise<void> {
     if (announcements.length === 0) return;
     const [head] = await tx.query<Pick<LogHead, 'seq'>>(takeNumbers(announcements.length));

@@ -2,7 +2,10 @@ import { Injectable } from '@nestjs/common';
 import { type Announcement, revokes } from './log-entry.entity.js';
 import { type Held, RetentionService } from './retention.service.js';
 
-/** The ended sessions and withdrawn keys, in memory. It outlives the log if the database is restored. */
+/**
+ * The ended sessions and withdrawn keys, in memory. They are kept even if a database restore removes them
+ * from the log.
+ */
 @Injectable()
 export class RevocationViewService {
   private readonly revoked = new Map<string, Held<Announcement>>();
@@ -24,7 +27,7 @@ export class RevocationViewService {
 
   prune(): void {
     for (const [subject, entry] of this.revoked) {
-      if (this.retention.matters(entry)) break;
+      if (this.retention.isNeeded(entry)) break;
       this.revoked.delete(subject);
     }
   }

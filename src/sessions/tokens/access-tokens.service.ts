@@ -12,10 +12,10 @@ import { digestOf, DigestTable } from './digest-table.js';
 import { KeyringService, type SigningKey } from './keyring.service.js';
 import { RecentTokens } from './recent-tokens.js';
 
-/** RFC 9068. It keeps any other JWT from passing as an access token. */
+/** The `typ` header from RFC 9068. It prevents other kinds of JWT from being accepted as access tokens. */
 export const ACCESS_TOKEN_TYPE = 'at+jwt';
 
-/** What a token says of its user and session. */
+/** The claims that describe the user and the session. */
 export interface Grant {
   sub: string;
   sid: string;
@@ -50,17 +50,20 @@ export interface Signer {
   sign(grant: Grant): AccessToken;
 }
 
-/** The signer's key is no longer in the database, or a race was lost. Nothing was written. */
+/** The signing key is no longer in the database, or a concurrent change came first. Nothing was written. */
 export class StaleKeyError extends Error {}
 
 const decoded = (part: string): unknown => JSON.parse(Buffer.from(part, 'base64url').toString());
 
 @Injectable()
 export class AccessTokensService {
-  /** The whole tokens that we have signed, or whose signature, type, issuer and audience have passed. */
-  private readonly proven: DigestTable;
+  /** Digests of the tokens that we signed, or whose signature, type, issuer and audience we have verified. */
+  private readonly verified: DigestTable;
   private readonly recent: RecentTokens<AccessToken>;
-  /** All of a key's tokens have the same header, so the last one nearly always saves the parsing. */
+  /**
+   * Caches the last parsed header. All tokens signed with one key have the same header, so it nearly always
+   * matches.
+   */
   private lastHeader = { text: '', kid: '' };
 
   constructor(
@@ -71,14 +74,17 @@ export class AccessTokensService {
     private readonly metrics: Metrics,
     private readonly clock: Clock,
   ) {
-    this.proven = new DigestTable(settings.tokens.cacheSize);
+    this.verified = new DigestTable(settings.tokens.cacheSize);
     this.recent = new RecentTokens(settings.tokens.cacheSize);
   }
 
   /**
-   * The key is taken before `work` spends a refresh token or a nonce, so that signing cannot fail afterwards. `work`
-   * writes only while that key is in the database. So a withdrawal either comes first, and `work` is run again with
-   * the next key; or it comes second, and takes the new token with it.
+   * Picks the signing key before `work` spends a refresh token or a nonce, so that signing cannot fail
+   * afterwards.
+   *
+   * `work` must write only if that key is still in the database. If the key is withdrawn before the write,
+   * `work` runs again with the next key. If it is withdrawn after the write, the withdrawal also revokes the
+   * new token.
    */
   async withSigner<T>(work: (signer: Signer) => Promise<T>): Promise<T> {
     for (let attempt = 0; attempt < 3; attempt++) {
@@ -102,22 +108,22 @@ export class AccessTokensService {
     };
     const header = { alg: algorithm, typ: ACCESS_TOKEN_TYPE, kid };
     const token = this.jwt.sign(claims, { privateKey, algorithm, header });
-    this.proven.add(digestOf(token), claims.exp, claims.iat);
+    this.verified.add(digestOf(token), claims.exp, claims.iat);
     return { token, kid, claims };
   }
 
-  /** Checks all that cannot change with time. */
+  /** Verifies the signature, type, issuer and audience. The caller must still check expiry and revocation. */
   read(token: string): AccessToken | AccessTokenFault {
     const recent = this.recent.get(token);
     if (!recent) {
       const digest = digestOf(token);
-      if (!this.proven.has(digest)) return this.prove(token, digest);
+      if (!this.verified.has(digest)) return this.verify(token, digest);
     }
     this.metrics.lookups.token.hit++;
     return recent ?? this.parse(token);
   }
 
-  private prove(token: string, digest: string): AccessToken | AccessTokenFault {
+  private verify(token: string, digest: string): AccessToken | AccessTokenFault {
     const jws = parseJws(token);
     if (!jws) return 'form';
     if (jws.header.typ !== ACCESS_TOKEN_TYPE) return 'type';
@@ -128,11 +134,11 @@ export class AccessTokensService {
     if (jws.claims.iss !== this.settings.issuer) return 'issuer';
     if (jws.claims.aud !== this.settings.tokens.audience) return 'audience';
     const claims = jws.claims as unknown as AccessClaims;
-    this.proven.add(digest, claims.exp, this.clock.seconds());
+    this.verified.add(digest, claims.exp, this.clock.seconds());
     return { token, kid: key.kid, claims };
   }
 
-  /** Only for a token that we signed, or that has been proven. Its key may have gone since. */
+  /** Decodes without verifying, so the token must be in `verified`. Its key may have been withdrawn since. */
   private parse(token: string): AccessToken {
     const claimsAt = token.indexOf('.') + 1;
     const text = token.slice(0, claimsAt);
@@ -142,7 +148,9 @@ export class AccessTokensService {
     return this.recent.offer({ token, kid: this.lastHeader.kid, claims });
   }
 
-  /** Whether a bearer token could be one of ours, however damaged, rather than the app's own. */
+  /**
+   * Whether a bearer token could be one of ours, even an invalid one, rather than a token of the app itself.
+   */
   mayBeOurs(token: string): boolean {
     const [header, claims] = token
       .split('.', 2)

@@ -27,7 +27,7 @@ test('each of the first 128 bits counts', () => {
   expect([table.has(digest), shareHeld(table, flipped)]).toEqual([true, 0]);
 });
 
-test('past its capacity it forgets gradually, even of tokens that come round in turn', () => {
+test('past its capacity the hit rate falls gradually, even when tokens are used in a cycle', () => {
   const hitRates = [2000, 3000, 4000, 8000].map((count) => {
     const all = digests('a', count);
     const table = filled(1000, all);

@@ -1,10 +1,10 @@
 import { hash } from 'node:crypto';
 
 const WAYS = 8;
-/** Of a slot: four for 128 bits of the digest, and one for the expiry. */
+/** The 32-bit words in a slot: four for 128 bits of the digest, and one for the expiry. */
 const WORDS = 5;
 
-/** SHA-256, a byte to a character, which is the form that costs least to make. */
+/** Returns the SHA-256 as a string with one byte per character, which is the fastest encoding to produce. */
 export const digestOf = (token: string): string => hash('sha256', token, 'binary');
 
 function wordAt(digest: string, index: number): number {
@@ -17,15 +17,16 @@ function wordAt(digest: string, index: number): number {
 }
 
 /**
- * A set of digests, each with an expiry, in one flat array that the garbage collector never looks into. A digest can
- * stand in one of eight slots. If none is free it takes one at random, so past the capacity the hit rate falls gradually.
+ * A set-associative cache of digests. It is one typed array, which the garbage collector does not need to
+ * scan. Each digest maps to a bucket of eight slots. If the bucket is full, a random entry is replaced, so
+ * the hit rate falls gradually once the capacity is exceeded.
  */
 export class DigestTable {
   private readonly buckets: number;
   private readonly slots: Uint32Array;
 
   constructor(capacity: number) {
-    // Half empty at capacity, so that hardly a bucket overflows.
+    // Allocate twice the capacity, so that buckets rarely overflow.
     this.buckets = Math.ceil((2 * capacity) / WAYS);
     this.slots = new Uint32Array(this.buckets * WAYS * WORDS);
   }
@@ -44,7 +45,7 @@ export class DigestTable {
     return false;
   }
 
-  /** Times are Unix seconds. They only say which slots are free again. */
+  /** The times are Unix seconds. They only decide which slots can be reused: `has` does not check expiry. */
   add(digest: string, expiresAt: number, now: number): void {
     const start = this.bucketOf(digest);
     let way = 0;

@@ -21,7 +21,7 @@ export async function generateKey(algorithm: Algorithm): Promise<{ kid: string; 
   return { kid: await calculateJwkThumbprint(createPublicKey(privateKey)), privateKey };
 }
 
-/** PKCS #8 in a compact JWE. */
+/** Returns the key in PKCS #8 format, encrypted as a compact JWE. */
 export function encryptKey(privateKey: KeyObject, secret: KeyObject): Promise<string> {
   return new CompactEncrypt(privateKey.export({ type: 'pkcs8', format: 'der' }))
     .setProtectedHeader({ alg: 'dir', enc: 'A256GCM' })

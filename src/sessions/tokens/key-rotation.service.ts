@@ -25,11 +25,16 @@ export type Rotation = z.infer<typeof rotationSchema>;
 
 type NewKey = Pick<StoredKey, 'kid' | 'algorithm' | 'encrypted_key'>;
 
-/** Longer than any cache should keep the JWKS that still lists the key. */
+/**
+ * How long a withdrawal stays in the log. It is longer than any cache should keep a JWKS that lists the key.
+ */
 const WITHDRAWAL_NOTICE = HOUR;
 const SYSTEM: Actor = { kind: 'system' };
 
-/** Changes the stored keys, under the log's lock: of replicas that try at once, one does it. */
+/**
+ * Creates, rotates and withdraws signing keys. It holds the revocation log's lock, so only one replica makes
+ * each change.
+ */
 @Injectable()
 export class KeyRotationService {
   private readonly secrets: PurposeKeys;
@@ -47,7 +52,9 @@ export class KeyRotationService {
     this.secrets = secrets.for('signing-key');
   }
 
-  /** At start: makes the first key, and carries out a change of secret, token life or algorithm. */
+  /**
+   * Runs at startup. Creates the first key, and applies any change of secret, token lifetime or algorithm.
+   */
   async prepare(): Promise<void> {
     const { ttl, algorithm } = this.settings.tokens;
     const stored = await this.stored.find(IN_SIGNING_ORDER);
@@ -64,12 +71,15 @@ export class KeyRotationService {
     if (wanted(stored)) await this.add(SYSTEM, 'request', wanted);
   }
 
-  /** Cheap unless there is something to do. */
+  /**
+   * Adds the next key when it is due, and deletes retired keys. It runs no query unless there is something to
+   * do.
+   */
   async keepSchedule(): Promise<void> {
     const { ttl, keyRotationPeriod } = this.settings.tokens;
     const due = (keys: StoredKey[]): boolean => successorIsDue(keys, keyRotationPeriod, this.clock.now());
     if (due(this.keyring.all)) await this.add(SYSTEM, 'schedule', due);
-    // A key made by a replica or command with a shorter token life than ours.
+    // Update any key that was created by a replica or command with a shorter token lifetime than ours.
     for (const key of this.keyring.all.filter((it) => it.longest_token_ttl < ttl)) {
       await this.database.transaction((tx) => this.noteTokenTtl(tx, key.kid));
     }
@@ -77,12 +87,18 @@ export class KeyRotationService {
     if (listed.length < this.keyring.all.length) await this.dropRetired();
   }
 
-  /** `compromised` withdraws every other key and its tokens. With no replica running, it needs no working secret. */
+  /**
+   * Adds a new key. With `compromised`, it also withdraws all other keys and their tokens. That works even if
+   * the old `AUTH_SECRET` is lost, as long as no replica is running.
+   */
   async rotate(actor: Actor, compromised: boolean): Promise<Rotation> {
     return (await this.add(actor, compromised ? 'withdrawal' : 'request', () => true)) as Rotation;
   }
 
-  /** The one that the newest key is under. Replicas are known to have it, which is not so of our first. */
+  /**
+   * Returns the secret that encrypts the newest key. Running replicas are known to have that secret, but they
+   * may not yet have the first entry of our `AUTH_SECRET`.
+   */
   private async secretInUse(mayBeLost: boolean): Promise<KeyObject> {
     const stored = await this.database.inQueue('revoke', this.stored).find(IN_SIGNING_ORDER);
     const opened = await Promise.allSettled(stored.map((key) => decryptKey(key.encrypted_key, this.secrets)));
@@ -95,11 +111,11 @@ export class KeyRotationService {
   }
 
   /**
-   * Gives what withdraws every key, and so every access token, within a unit of work. A shell without the right
-   * secret can do that too: it leaves the next key for the replicas to make.
+   * Returns a function that withdraws all keys, and so all access tokens, inside a transaction. This also
+   * works in a command that lacks the right secret: the replicas then create the next key.
    */
   async withdrawal(actor: Actor): Promise<(tx: Transaction) => Promise<void>> {
-    // The service's algorithm, which a shell's settings may not name.
+    // Keep the algorithm of the newest key, because a command may run with other settings than the server.
     const [newest] = await this.database
       .inQueue('revoke', this.stored)
       .find({ order: { signs_from: 'DESC' }, take: 1 });
@@ -127,17 +143,17 @@ export class KeyRotationService {
   private async add(
     actor: Actor,
     occasion: Occasion,
-    stillWanted: (keys: StoredKey[]) => boolean,
+    stillNeeded: (keys: StoredKey[]) => boolean,
   ): Promise<Rotation | undefined> {
     const key = await this.newKey(this.settings.tokens.algorithm, occasion === 'withdrawal');
     return this.database.transaction(async (tx) => {
       await this.revocations.lock(tx);
       const keys = await tx.use(this.stored).find(IN_SIGNING_ORDER);
-      return stillWanted(keys) ? this.install(tx, key, keys, occasion, actor) : undefined;
+      return stillNeeded(keys) ? this.install(tx, key, keys, occasion, actor) : undefined;
     }, 'revoke');
   }
 
-  /** At a withdrawal, the key replaces the others, and signs at once. */
+  /** Stores the new key. For a withdrawal, it replaces all other keys and starts signing immediately. */
   private async install(
     tx: Transaction,
     key: NewKey,
@@ -149,14 +165,15 @@ export class KeyRotationService {
     const now = this.clock.now();
     const replaces = occasion === 'withdrawal';
     const withdrawn = await this.withdraw(tx, replaces ? others : []);
-    const listedEnough = now + leadTime(keyRotationPeriod, occasion);
-    // A scheduled key that is still hours away has signed nothing, and would hold this one back.
+    const earliestStart = now + leadTime(keyRotationPeriod, occasion);
+    // Drop any scheduled key that starts much later than this one. It has signed nothing, and would delay
+    // this one.
     const earlier = replaces
       ? []
-      : others.filter((it, index) => index === 0 || it.signs_from <= listedEnough + MINUTE);
+      : others.filter((it, index) => index === 0 || it.signs_from <= earliestStart + MINUTE);
     if (!replaces) await this.drop(tx, others.slice(earlier.length));
     const predecessor = earlier.at(-1);
-    const signsFrom = predecessor ? Math.max(listedEnough, predecessor.signs_from + 1) : now;
+    const signsFrom = predecessor ? Math.max(earliestStart, predecessor.signs_from + 1) : now;
     await tx
       .use(this.stored)
       .insert({ ...key, created_at: now, signs_from: signsFrom, longest_token_ttl: ttl });
@@ -196,7 +213,7 @@ export class KeyRotationService {
     });
   }
 
-  /** For keys that have no live token. */
+  /** Deletes keys without announcing a withdrawal. Use it only for keys that have no unexpired tokens. */
   private async drop(tx: Transaction, keys: StoredKey[]): Promise<void> {
     for (const { kid } of keys) {
       await tx.use(this.stored).delete({ kid });

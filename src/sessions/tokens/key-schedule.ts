@@ -11,21 +11,22 @@ export function jwksMaxAge(period: number): number {
 }
 
 /**
- * How long a key is listed before it signs. On schedule, that is past the caches that never look for an unknown `kid`:
- * Istio's 20 minutes and AWS's 2 hours. On request, it is past our `max-age`, and the 10 minutes of jose and Envoy.
+ * How long a new key is published before it starts signing. A scheduled rotation outlasts the caches that do
+ * not refetch for an unknown `kid`: 20 minutes in Istio, and 2 hours in AWS. A requested rotation outlasts
+ * our `max-age`, and the 10 minutes of jose and Envoy.
  */
 export function leadTime(period: number, occasion: Occasion): number {
   return Math.ceil(Math.min(occasion === 'schedule' ? 6 * HOUR : 15 * MINUTE, period / 2));
 }
 
-// Below, `keys` are in the order in which they sign.
+// The functions below expect `keys` to be sorted by `signs_from`.
 
 export function signingKey<Key extends ScheduledKey>(keys: Key[], now: number): Key | undefined {
-  // The first key may come from a replica whose clock is ahead.
+  // Fall back to the first key, which may have been created by a replica whose clock is ahead of ours.
   return keys.findLast((key) => key.signs_from <= now) ?? keys[0];
 }
 
-/** All but those whose last token has expired. */
+/** Returns the keys to publish, which are all except those whose last token has expired. */
 export function listedKeys<Key extends ScheduledKey>(keys: Key[], now: number): Key[] {
   return keys.filter((key, index) => {
     const succeededAt = keys[index + 1]?.signs_from ?? Infinity;

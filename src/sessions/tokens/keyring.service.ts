@@ -13,11 +13,13 @@ import { IN_SIGNING_ORDER, StoredKey } from './stored-key.entity.js';
 
 export interface SigningKey extends StoredKey {
   privateKey: KeyObject;
-  /** Derived from the private key, so that write access to the database cannot plant a key. */
+  /**
+   * Derived from the encrypted private key, so that someone who can write to the database cannot add a key.
+   */
   publicKey: KeyObject;
 }
 
-/** Our signing keys, in memory. The revocation log says when to reload them. */
+/** Holds our signing keys in memory. They are reloaded when the revocation log announces a key change. */
 @Injectable()
 export class KeyringService {
   private keys: SigningKey[] = [];
@@ -54,7 +56,7 @@ export class KeyringService {
   }
 
   async signer(): Promise<SigningKey> {
-    // The key has just been withdrawn, and its replacement is on the way.
+    // If the key has just been withdrawn, reading the log loads its replacement.
     if (!this.current()) await this.follower.catchUp();
     const key = this.current();
     if (!key) throw storageUnavailable(new Error('There is no signing key.'));

@@ -6,7 +6,7 @@ import { IntegerColumn, TextColumn } from '../../platform/database/columns.js';
 export class StoredKey {
   @TextColumn({ primary: true }) kid!: string;
   @TextColumn() algorithm!: Algorithm;
-  /** The private key, as a JWE under `AUTH_SECRET`. */
+  /** The private key, as a JWE encrypted with a key derived from `AUTH_SECRET`. */
   @TextColumn() encrypted_key!: string;
   @IntegerColumn() created_at!: number;
   @IntegerColumn() signs_from!: number;
