@@ -2,8 +2,8 @@ FROM node:24-bookworm-slim AS build
 WORKDIR /app
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --ignore-scripts --no-audit --no-fund
-COPY tsconfig.json tsconfig.browser.json ./
-COPY scripts/build.js scripts/build-library.js ./scripts/
+COPY nest-cli.json tsconfig.json tsconfig.build.json ./
+COPY scripts/build.js scripts/build-library.js scripts/nest-plugin.js scripts/transpile.js ./scripts/
 COPY src ./src
 COPY packages ./packages
 RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund

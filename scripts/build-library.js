@@ -5,18 +5,19 @@ import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } f
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import ts from 'typescript';
 
 const require = createRequire(import.meta.url);
 
-export function tsc(...args) {
-  const { status } = spawnSync(process.execPath, [require.resolve('typescript/bin/tsc'), ...args], {
+export function runTool(script, ...args) {
+  const { status } = spawnSync(process.execPath, [require.resolve(script), ...args], {
     stdio: 'inherit',
   });
   if (status !== 0) process.exit(1);
 }
 
 function toCommonJs(from, to) {
+  // Loaded here because it is slow to load, and build.js often has nothing to build.
+  const ts = require('typescript');
   const compilerOptions = { module: ts.ModuleKind.CommonJS, target: ts.ScriptTarget.ES2022 };
   for (const name of readdirSync(from, { recursive: true }).filter((it) => /\.(js|d\.ts)$/.test(it))) {
     const source = readFileSync(join(from, name), 'utf8');
@@ -28,7 +29,7 @@ function toCommonJs(from, to) {
 
 export function buildLibrary(folder, out) {
   rmSync(out, { recursive: true, force: true });
-  tsc('-p', folder, '--outDir', out);
+  runTool('typescript/bin/tsc', '-p', folder, '--outDir', out);
   toCommonJs(out, join(out, 'cjs'));
   writeFileSync(join(out, 'cjs/package.json'), '{ "type": "commonjs" }\n');
   if (!JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8')).dependencies?.jose) return;

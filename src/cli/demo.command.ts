@@ -1,23 +1,13 @@
 import { Command } from 'commander';
-import { examples, print, untilStopped } from './output.js';
+import { examples } from './output.js';
+
+// The demo imports the built verifier, as any other app would, so it is compiled separately from the service.
+// Importing it by URL keeps TypeScript from pulling it into the service's build.
+const DEMO_URL = new URL('demo/run-demo.js', import.meta.url).href;
 
 async function demo({ once = false }: { once?: boolean }): Promise<void> {
-  const [{ DemoEnvironment }, { invitation, walkThrough }] = await Promise.all([
-    import('./demo/demo-environment.js'),
-    import('./demo/walkthrough.js'),
-  ]);
-  const stage = new DemoEnvironment();
-  const stopped = untilStopped();
-  try {
-    await stage.start(!once);
-    print('tokensignin demo: the real service on a temporary database. Only Google is emulated.\n');
-    await walkThrough(stage, print);
-    if (once) return;
-    print(invitation(stage));
-    await stopped;
-  } finally {
-    await stage.stop();
-  }
+  const { runDemo } = (await import(DEMO_URL)) as { runDemo: (once: boolean) => Promise<void> };
+  await runDemo(once);
 }
 
 export function demoCommand(): Command {

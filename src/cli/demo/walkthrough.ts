@@ -84,7 +84,7 @@ export async function walkThrough(stage: DemoEnvironment, print: Print): Promise
   print(`   ${'Its records after'.padEnd(38)} ${stage.customers.size}`);
 }
 
-export function invitation({ google, serviceUrl, appUrl }: DemoEnvironment): string {
+export function nextSteps({ google, serviceUrl, appUrl }: DemoEnvironment): string {
   return `
 Try it from another terminal:
 
