@@ -41,7 +41,10 @@ export class RequestLogService {
 
   /** `quiet` successes are as frequent as the gateway's own log lines, and would only repeat them. */
   report({ method, route, status, ms }: Exchange, quiet: boolean, details: () => ExchangeDetails): void {
-    this.metrics.requests.observe(COMMON_METHODS.has(method) ? method : 'other', route, status, ms / SECOND);
+    this.metrics.requests.observe(
+      { method: COMMON_METHODS.has(method) ? method : 'other', route, status },
+      ms / SECOND,
+    );
     const isQuiet = quiet && status < 400;
     if (isQuiet && !this.logsEverything) return;
     const { requestId, ip, error } = details();
