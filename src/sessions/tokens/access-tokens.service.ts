@@ -10,7 +10,6 @@ import { storageUnavailable } from '../../platform/database/database.js';
 import { LogFollowerService } from '../revocations/log-follower.service.js';
 import { digestOf, DigestTable } from './digest-table.js';
 import { KeyringService, type SigningKey } from './keyring.service.js';
-import { RecentTokens } from './recent-tokens.js';
 
 /** The `typ` header from RFC 9068. It prevents other kinds of JWT from being accepted as access tokens. */
 export const ACCESS_TOKEN_TYPE = 'at+jwt';
@@ -59,7 +58,6 @@ const decoded = (part: string): unknown => JSON.parse(Buffer.from(part, 'base64u
 export class AccessTokensService {
   /** Digests of the tokens that we signed, or whose signature, type, issuer and audience we have verified. */
   private readonly verified: DigestTable;
-  private readonly recent: RecentTokens<AccessToken>;
   /**
    * Caches the last parsed header. All tokens signed with one key have the same header, so it nearly always
    * matches.
@@ -75,7 +73,6 @@ export class AccessTokensService {
     private readonly clock: Clock,
   ) {
     this.verified = new DigestTable(settings.tokens.cacheSize);
-    this.recent = new RecentTokens(settings.tokens.cacheSize);
   }
 
   /**
@@ -114,13 +111,10 @@ export class AccessTokensService {
 
   /** Verifies the signature, type, issuer and audience. The caller must still check expiry and revocation. */
   read(token: string): AccessToken | AccessTokenFault {
-    const recent = this.recent.get(token);
-    if (!recent) {
-      const digest = digestOf(token);
-      if (!this.verified.has(digest)) return this.verify(token, digest);
-    }
+    const digest = digestOf(token);
+    if (!this.verified.has(digest)) return this.verify(token, digest);
     this.metrics.lookups.token.hit++;
-    return recent ?? this.parse(token);
+    return this.parse(token);
   }
 
   private verify(token: string, digest: string): AccessToken | AccessTokenFault {
@@ -145,7 +139,7 @@ export class AccessTokensService {
     if (text !== this.lastHeader.text)
       this.lastHeader = { text, kid: (decoded(text.slice(0, -1)) as { kid: string }).kid };
     const claims = decoded(token.slice(claimsAt, token.indexOf('.', claimsAt))) as AccessClaims;
-    return this.recent.offer({ token, kid: this.lastHeader.kid, claims });
+    return { token, kid: this.lastHeader.kid, claims };
   }
 
   /**
