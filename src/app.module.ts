@@ -9,6 +9,7 @@ import { DatabaseModule } from './platform/database/database.module.js';
 import { GatewayModule } from './gateway/gateway.module.js';
 import { HealthModule } from './server/health/health.module.js';
 import { MaintenanceModule } from './server/maintenance/maintenance.module.js';
+import { ServerModule } from './server/server.module.js';
 import { OpenApiModule } from './http/openapi/openapi.module.js';
 import { AccountPagesModule } from './account-pages/account-pages.module.js';
 
@@ -24,6 +25,7 @@ import { AccountPagesModule } from './account-pages/account-pages.module.js';
     HealthModule,
     OpenApiModule,
     MaintenanceModule,
+    ServerModule,
   ],
 })
 export class AppModule {

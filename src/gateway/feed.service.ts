@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { Injectable } from '@nestjs/common';
+import { type BeforeApplicationShutdown, Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { SECOND } from '../platform/common/clock.js';
 import { ApiError } from '../platform/common/errors.js';
@@ -55,7 +55,7 @@ export type Feed = z.infer<typeof feedSchema>;
  * connection.
  */
 @Injectable()
-export class FeedService {
+export class FeedService implements BeforeApplicationShutdown {
   private readonly waiting = new Set<() => void>();
   private closing = false;
   private pause: 'none' | 'idle' | 'pending' = 'none';
@@ -115,7 +115,7 @@ export class FeedService {
    * Answers all waiting followers now, and stops holding new requests, so that they do not delay the
    * shutdown.
    */
-  close(): void {
+  beforeApplicationShutdown(): void {
     this.closing = true;
     this.wakeAll();
   }

@@ -1,9 +1,10 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
+import { ModuleRef } from '@nestjs/core';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { isJsonRequest } from '../http/access/route.decorator.js';
 import { ApiError, type ErrorCode } from '../platform/common/errors.js';
 import { SecurityEventError } from '../providers/google/security-event.verifier.js';
-import type { PagesService } from '../account-pages/pages.service.js';
+import { PagesService } from '../account-pages/pages.service.js';
 
 declare module 'fastify' {
   interface FastifyRequest {
@@ -58,7 +59,7 @@ export function sendError(reply: FastifyReply, error: ApiError): void {
 /** Turns every error into a response in the format that its route uses: JSON, an HTML page or RFC 8935. */
 @Catch()
 export class ErrorFilter implements ExceptionFilter {
-  constructor(private readonly pages: PagesService) {}
+  constructor(private readonly modules: ModuleRef) {}
 
   catch(thrown: unknown, host: ArgumentsHost): void {
     const reply = host.switchToHttp().getResponse<FastifyReply>();
@@ -71,7 +72,7 @@ export class ErrorFilter implements ExceptionFilter {
     if (Number(request.headers['content-length']) <= MAX_DISCARDED) void reply.removeHeader('connection');
     if (error instanceof SecurityEventError || format === 'risc') sendEventError(reply, error);
     else if (format === 'page' ? !isJsonRequest(request) : request.is404 && isPageLoad(request))
-      this.pages.refuse(reply, error);
+      this.modules.get(PagesService, { strict: false }).refuse(reply, error);
     else sendError(reply, error);
   }
 }

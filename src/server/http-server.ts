@@ -18,11 +18,10 @@ const DRAIN_LIMIT = 7 * SECOND;
 /** Disconnects a client that stops reading a response. It must be longer than the feed's longest poll. */
 const STALL_LIMIT = 5 * MINUTE;
 
-/** Each request goes to `shortcut` first. If that returns false, the request goes to `router`. */
-export function createHttpServer(
-  shortcut: (request: IncomingMessage, response: ServerResponse) => boolean,
-  router: RequestListener,
-): Server {
+/** Sees each request before the router does. It returns true if it will answer the request itself. */
+export type Shortcut = (request: IncomingMessage, response: ServerResponse) => boolean;
+
+export function createHttpServer(shortcut: Shortcut, router: RequestListener): Server {
   const server = createServer(
     {
       maxHeaderSize: 32 * 1024,

@@ -1,4 +1,4 @@
-import type { ArgumentMetadata, PipeTransform } from '@nestjs/common';
+import { type ArgumentMetadata, Injectable, type PipeTransform } from '@nestjs/common';
 import type { z } from 'zod';
 import { ApiError } from '../platform/common/errors.js';
 import { isId } from '../platform/common/text.js';
@@ -9,6 +9,7 @@ import { validate } from '../platform/common/validation.js';
  * built-in pipe, because it silently drops keys such as `constructor`, which are valid data in a user's
  * profile.
  */
+@Injectable()
 export class ValidationPipe implements PipeTransform {
   transform(value: unknown, { type, schema }: ArgumentMetadata): unknown {
     if (type === 'param' && !isId(String(value))) throw new ApiError('not_found');

@@ -1,4 +1,4 @@
-import { Injectable } from '@nestjs/common';
+import { Injectable, type OnApplicationBootstrap, type OnApplicationShutdown } from '@nestjs/common';
 import { MINUTE, SECOND } from '../../platform/common/clock.js';
 import { ApiError } from '../../platform/common/errors.js';
 import { Log } from '../../platform/common/log.js';
@@ -13,9 +13,14 @@ import { DirectorySyncService } from '../../workspace/directory-sync.service.js'
 import { ConsoleIndexingService } from './console-indexing.service.js';
 import { SweeperService } from './sweeper.service.js';
 
-/** Starts and stops all background tasks. Every replica runs all of them, and CLI commands run none. */
+/**
+ * Starts and stops all background tasks. Every replica runs all of them.
+ *
+ * Start new tasks here, and not in a lifecycle hook of their own service. CLI commands load those services
+ * too, and must not start timers. They never load this module.
+ */
 @Injectable()
-export class BackgroundWorkService {
+export class BackgroundWorkService implements OnApplicationBootstrap, OnApplicationShutdown {
   private tasks: Repetition[] = [];
 
   constructor(
@@ -32,7 +37,7 @@ export class BackgroundWorkService {
   ) {}
 
   /** Resolves when tokens can be signed and checked. It does not wait for Google's keys. */
-  async start(): Promise<void> {
+  async onApplicationBootstrap(): Promise<void> {
     await this.rotation.prepare();
     this.tasks.push(...(await this.console.start()));
     await this.follower.start(() => this.keyring.reload());
@@ -46,7 +51,8 @@ export class BackgroundWorkService {
     this.tasks.push(...(await this.webhooks.start()));
   }
 
-  async stop(): Promise<void> {
+  /** Runs after the last request has been answered, because requests need the log follower and Google. */
+  async onApplicationShutdown(): Promise<void> {
     this.google.close();
     await Promise.all([this.follower.stop(), ...this.tasks.map((task) => task.stop())]);
   }

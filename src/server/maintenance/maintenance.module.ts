@@ -42,6 +42,5 @@ import { SweeperService } from './sweeper.service.js';
     WorkspaceModule,
   ],
   providers: [BackgroundWorkService, ConsoleIndexingService, SweeperService],
-  exports: [BackgroundWorkService],
 })
 export class MaintenanceModule {}
