@@ -72,7 +72,7 @@ export default [
     'repositories: through the queue',
     'repositories',
     'loses no write',
-    ['platform/database/data-source', /this.driver.createQueryRunner = .*/, ''],
+    ['platform/database/data-source', /replaceQueryRunners\(this.*/, ''],
   ],
   [
     'repositories: after their unit',

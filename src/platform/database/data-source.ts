@@ -6,6 +6,7 @@ import type { Database } from './database.js';
 import type { Engine } from './engine.js';
 import { ensureSchema } from './migrate.js';
 import { type MigrationMode, MIGRATIONS, MIGRATIONS_TABLE, noDatabaseAt, SchemaError } from './schema.js';
+import { replaceQueryRunners } from './typeorm-internals.js';
 
 /** Silences TypeORM, which would print failed migrations and, with logging on, the values of every query. */
 const SILENT = new (class extends AbstractLogger {
@@ -28,7 +29,7 @@ export class QueuedDataSource extends DataSource {
       const site = await engine.locate(this);
       await ensureSchema(this, site, mode);
       const database = (this.database = site.adopt());
-      this.driver.createQueryRunner = () => database.runner(this);
+      replaceQueryRunners(this, () => database.runner(this));
       return this;
     } catch (error) {
       await this.destroy();

@@ -1,6 +1,5 @@
 import pg from 'pg';
 import type { DataSource } from 'typeorm';
-import type { PostgresDriver } from 'typeorm/driver/postgres/PostgresDriver.js';
 import type { Log } from '../common/log.js';
 import { schemaIn } from '../config/setting-types.js';
 import type { Settings } from '../config/settings.js';
@@ -11,6 +10,7 @@ import { closeToDataApi } from './postgres-privileges.js';
 import { remedyFor } from './postgres-remedies.js';
 import { beginMigration, findHome, type WantedSchema } from './postgres-schema.js';
 import { MIGRATIONS_TABLE } from './schema.js';
+import { postgresPool } from './typeorm-internals.js';
 
 /**
  * Early releases ignored `?schema=` in the URL. So if only the URL names a schema, and our tables already
@@ -52,7 +52,7 @@ export function postgresEngine(
       applied: async () => (home.hasTables ? source.query(`SELECT name FROM ${migrations}`) : []),
       begin: (runner) => beginMigration(runner, home),
       secure: (runner) => closeToDataApi(runner, home.schema),
-      adopt: () => new PostgresDatabase((source.driver as PostgresDriver).master as pg.Pool, options, log),
+      adopt: () => new PostgresDatabase(postgresPool(source), options, log),
     };
   }
 

@@ -1,24 +1,21 @@
 import { type DataSource, QueryResult, type QueryRunner } from 'typeorm';
-import type { BetterSqlite3Driver } from 'typeorm/driver/better-sqlite3/BetterSqlite3Driver.js';
-import { BetterSqlite3QueryRunner } from 'typeorm/driver/better-sqlite3/BetterSqlite3QueryRunner.js';
-import type { PostgresDriver } from 'typeorm/driver/postgres/PostgresDriver.js';
-import { PostgresQueryRunner } from 'typeorm/driver/postgres/PostgresQueryRunner.js';
 import { type Run, Sql, type SqlValue } from './sql.js';
+import { createQueryRunner, setTransactionActive } from './typeorm-internals.js';
 
-/** Where a runner's statements go. Without `begin`, that is a unit of work which is already open. */
-export interface Route {
+/** Where a query runner sends its statements. If `begin` is missing, `run` belongs to an open transaction. */
+export interface QueryTarget {
   run: Run;
-  /** Opens a unit of work, which commits when `work` resolves. */
+  /** Opens a transaction, which commits when `work` resolves. */
   begin?: (work: (run: Run) => Promise<void>) => Promise<void>;
 }
 
-/** A unit of work that stays open between TypeORM's calls to start a transaction and to end it. */
-interface OpenUnit {
+interface OpenTransaction {
   run: Run;
   end(commit: boolean): Promise<void>;
 }
 
-function open(begin: NonNullable<Route['begin']>): Promise<OpenUnit> {
+/** Adapts our callback-style transaction to TypeORM, which starts and ends one in separate calls. */
+function open(begin: NonNullable<QueryTarget['begin']>): Promise<OpenTransaction> {
   return new Promise((opened, failed) => {
     const outcome = begin(
       (run) =>
@@ -38,34 +35,28 @@ function open(begin: NonNullable<Route['begin']>): Promise<OpenUnit> {
 const noConnection = (): Promise<never> => Promise.reject(new Error('Only Database reaches the connection.'));
 
 /**
- * TypeORM does everything through a query runner. This one has no connection: it hands each statement to `route`,
- * and makes each transaction a unit of work, or a savepoint within one.
+ * Returns a TypeORM query runner that has no connection, and sends each statement to `target` instead. A
+ * nested transaction becomes a savepoint.
  */
-export function routedRunner({ driver, options }: DataSource, route: Route): QueryRunner {
-  const runner: QueryRunner =
-    options.type === 'postgres'
-      ? new PostgresQueryRunner(driver as PostgresDriver, 'master')
-      : new BetterSqlite3QueryRunner(driver as BetterSqlite3Driver);
-  let unit: OpenUnit | undefined;
+export function routedRunner(source: DataSource, target: QueryTarget): QueryRunner {
+  let transaction: OpenTransaction | undefined;
   let savepoints = 0;
-  const run: Run = (statement) => (unit ?? route).run(statement);
-  const setActive = (isTransactionActive: boolean): unknown => Object.assign(runner, { isTransactionActive });
+  const run: Run = (statement) => (transaction ?? target).run(statement);
 
   async function end(commit: boolean): Promise<void> {
     if (savepoints > 0) {
       const name = `nested_${savepoints--}`;
       if (!commit) await run(new Sql(`ROLLBACK TO SAVEPOINT ${name}`, []));
       await run(new Sql(`RELEASE SAVEPOINT ${name}`, []));
-    } else if (unit) {
-      const ending = unit.end(commit);
-      unit = undefined;
-      setActive(false);
+    } else if (transaction) {
+      const ending = transaction.end(commit);
+      transaction = undefined;
+      setTransactionActive(runner, false);
       await ending;
     }
   }
 
-  setActive(!route.begin);
-  return Object.assign(runner, {
+  const runner = createQueryRunner(source, {
     connect: noConnection,
     stream: noConnection,
     release(): Promise<void> {
@@ -75,9 +66,9 @@ export function routedRunner({ driver, options }: DataSource, route: Route): Que
     commitTransaction: () => end(true),
     rollbackTransaction: () => end(false),
     async startTransaction(): Promise<void> {
-      if (unit || !route.begin) await run(new Sql(`SAVEPOINT nested_${++savepoints}`, []));
-      else unit = await open(route.begin);
-      setActive(true);
+      if (transaction || !target.begin) await run(new Sql(`SAVEPOINT nested_${++savepoints}`, []));
+      else transaction = await open(target.begin);
+      setTransactionActive(runner, true);
     },
     async query(text: string, values: SqlValue[] = [], structured = false): Promise<unknown> {
       const { rows, affected, insertedId } = await run(new Sql(text, values));
@@ -85,4 +76,6 @@ export function routedRunner({ driver, options }: DataSource, route: Route): Que
       return structured ? Object.assign(new QueryResult(), { raw, records: rows, affected }) : raw;
     },
   });
+  setTransactionActive(runner, !target.begin);
+  return runner;
 }

@@ -2,13 +2,13 @@ import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { DataSource } from 'typeorm';
-import type { BetterSqlite3Driver } from 'typeorm/driver/better-sqlite3/BetterSqlite3Driver.js';
 import type { Database } from './database.js';
 import type { Engine, Site } from './engine.js';
 import { MIGRATIONS_TABLE } from './schema.js';
 import { sqliteCode, SqliteConnection } from './sqlite-connection.js';
 import { SqliteDatabase } from './sqlite-database.js';
 import { Sqlite, type SqliteHandle } from './sqlite-driver.js';
+import { bindSqliteIntegers } from './typeorm-internals.js';
 
 async function configure(handle: SqliteHandle): Promise<void> {
   // Use small pages, because each sign-in changes a few scattered pages and each is written twice. This
@@ -37,24 +37,14 @@ async function configure(handle: SqliteHandle): Promise<void> {
   handle.pragma(`journal_size_limit = ${64 * 1024 * 1024}`);
 }
 
-function adopt(source: DataSource): Database {
-  const driver = source.driver as BetterSqlite3Driver;
-  const handle = driver.databaseConnection as SqliteHandle;
+function adopt(source: DataSource, handle: SqliteHandle): Database {
   // From now on `SqliteDatabase` waits for locks itself, without blocking the event loop.
   handle.pragma('busy_timeout = 0');
-  // TypeORM writes numbers into SQLite's statements, each of which would then be prepared anew. It binds a
-  // BigInt.
-  const bind = driver.escapeQueryWithParameters.bind(driver);
-  const bound = ([name, value]: [string, unknown]): [string, unknown] => [
-    name,
-    Number.isInteger(value) ? BigInt(value as number) : value,
-  ];
-  driver.escapeQueryWithParameters = (text, values) =>
-    bind(text, Object.fromEntries(Object.entries(values).map(bound)));
+  bindSqliteIntegers(source);
   return new SqliteDatabase(new SqliteConnection(handle));
 }
 
-function siteOf(source: DataSource): Site {
+function siteOf(source: DataSource, handle: SqliteHandle): Site {
   return {
     async applied() {
       const tables = await source.query<unknown[]>('SELECT 1 FROM sqlite_master WHERE name = ?', [
@@ -65,7 +55,7 @@ function siteOf(source: DataSource): Site {
     begin: (runner) => runner.query('BEGIN IMMEDIATE') as Promise<void>,
     // The file's permissions already keep other users out.
     secure: () => Promise.resolve(),
-    adopt: () => adopt(source),
+    adopt: () => adopt(source, handle),
   };
 }
 
@@ -74,15 +64,17 @@ export function sqliteEngine(file: string): Engine {
   // Create the file with private permissions, which SQLite copies to the WAL. Do not open an existing file:
   // closing it would release this process's locks on it.
   if (!existsSync(file)) closeSync(openSync(file, 'a', 0o600));
-  const prepareDatabase = (handle: SqliteHandle): Promise<void> =>
-    configure(handle).catch((error: unknown) => {
-      handle.close();
+  // TypeORM calls `prepareDatabase` while it connects, which is before `locate`.
+  let handle: SqliteHandle;
+  const prepareDatabase = (opened: SqliteHandle): Promise<void> =>
+    configure((handle = opened)).catch((error: unknown) => {
+      opened.close();
       throw error;
     });
   // The timeout is for waiting while another process migrates.
   return {
     options: { type: 'better-sqlite3', driver: Sqlite, database: file, timeout: 60_000, prepareDatabase },
-    locate: (source) => Promise.resolve(siteOf(source)),
+    locate: (source) => Promise.resolve(siteOf(source, handle)),
     remedy: (error) =>
       /^SQLITE_(CANTOPEN|READONLY)/.test(sqliteCode(error)) ? 'Let this user write in DATA_DIR.' : undefined,
   };
