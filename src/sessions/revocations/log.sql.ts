@@ -14,5 +14,6 @@ export function insertEntries(entries: LogEntry[]): Sql {
 }
 
 export function entriesFrom(seq: number, limit: number): Sql {
-  return sql`SELECT * FROM revocations WHERE seq >= ${seq} ORDER BY seq LIMIT ${limit}`;
+  return sql`SELECT seq, tag, kind, subject, created_at, expires_at FROM revocations
+    WHERE seq >= ${seq} ORDER BY seq LIMIT ${limit}`;
 }
