@@ -1,5 +1,7 @@
-import { Command, InvalidArgumentError, Option } from 'commander';
+import { Argument, Command, InvalidArgumentError, Option } from 'commander';
 import { accountFor, DEFAULT_ACCOUNT } from '../emulator/accounts.js';
+import { appleAccountFor } from '../emulator/apple/accounts.js';
+import { NOTIFICATION_FORMATS, NOTIFICATION_TYPES } from '../emulator/apple/claims.js';
 import { claimsOf, type Claims } from '../emulator/claims.js';
 import { callEmulator } from '../emulator/control-client.js';
 import type { Delivery } from '../emulator/delivery.js';
@@ -13,6 +15,8 @@ interface ServeOptions {
   port: number;
   clientId?: string[];
   receiver?: string;
+  appleClientId?: string[];
+  appleReceiver?: string;
   allowHost?: string[];
 }
 
@@ -23,7 +27,15 @@ interface Remote {
 
 type MintOptions = Remote & { email?: string; sub?: string; claims?: Claims };
 type TokenOptions = MintOptions & Partial<Record<'name' | 'hd' | 'aud' | 'nonce', string>>;
-type EventOptions = MintOptions & { reason?: string; state?: string; receiver?: string; print?: boolean };
+type EventOptions = MintOptions & {
+  reason?: string;
+  state?: string;
+  receiver?: string;
+  print?: boolean;
+  format?: string;
+};
+type AppleTokenOptions = Remote &
+  Partial<Record<'email' | 'sub' | 'aud' | 'nonce', string>> & { hideEmail?: boolean };
 
 const list = (value: string, earlier: string[] = []): string[] => [
   ...earlier,
@@ -42,30 +54,48 @@ async function call<T>({ url }: Remote, route: string, body: object): Promise<T>
 }
 
 async function serve(
-  { host, port, clientId, receiver, allowHost }: ServeOptions,
+  { host, port, clientId, receiver, appleClientId, appleReceiver, allowHost }: ServeOptions,
   { args }: Command,
 ): Promise<void> {
   // As the default command, this one is handed every misspelt name.
   if (args[0]) throw new Error(`Unknown command "${printable(args[0])}". See "tokensignin emulator --help".`);
-  const { Emulator } = await import('../emulator/emulator.js');
-  const options = { host, port, clientIds: clientId, receiverUrl: receiver, allowedHosts: allowHost };
-  const google = await Emulator.start(options).catch((error: unknown) => {
+  const { Emulator, serviceSettings } = await import('../emulator/emulator.js');
+  const options = {
+    host,
+    port,
+    clientIds: clientId,
+    receiverUrl: receiver,
+    appleClientIds: appleClientId,
+    appleReceiverUrl: appleReceiver,
+    allowedHosts: allowHost,
+  };
+  const emulator = await Emulator.start(options).catch((error: unknown) => {
     const { code, message } = error as NodeJS.ErrnoException;
     throw new Error(code === 'EADDRINUSE' ? `Port ${port} is in use. Choose another with --port.` : message);
   });
   const stopped = untilStopped();
   print(
-    `Google emulator at ${google.url} (open it for the console). It signs anything for whoever reaches it.`,
+    `Google and Apple emulator at ${emulator.url} (open it for the console). It signs anything for whoever reaches it.`,
   );
   print(
     receiver
       ? `Security events go to ${receiver}`
       : 'Security events need --receiver or a registered stream.',
   );
-  print('\nStart the service with:');
-  print(`  GOOGLE_EMULATOR_URL=${google.url}\n  GOOGLE_CLIENT_IDS=${google.clientIds.join(',')}`);
+  const { receiverUrl } = emulator.apple;
+  print(
+    receiverUrl
+      ? `Apple's notifications go to ${receiverUrl}`
+      : "Apple's notifications need --apple-receiver.",
+  );
+  const { google, apple } = serviceSettings(emulator);
+  const lines = (settings: Record<string, string>): string =>
+    Object.entries(settings)
+      .map(([name, value]) => `  ${name}=${value}`)
+      .join('\n');
+  print(`\nStart the service with:\n${lines(google)}\n\nFor Sign in with Apple, add:\n${lines(apple)}`);
   await stopped;
-  await google.close();
+  await emulator.close();
 }
 
 async function token(options: TokenOptions): Promise<void> {
@@ -76,15 +106,37 @@ async function token(options: TokenOptions): Promise<void> {
   report(options, await call<{ token: string }>(options, 'id-token', { claims }), (reply) => reply.token);
 }
 
-async function event(type: string, options: EventOptions): Promise<void> {
-  const { email, reason, state, claims, receiver } = options;
+async function appleToken(options: AppleTokenOptions): Promise<void> {
+  const { email, sub, aud, nonce, hideEmail } = options;
+  const request = { email, sub, nonce, client_id: aud, hide_email: hideEmail };
+  report(options, await call<{ token: string }>(options, 'apple/authorize', request), (reply) => reply.token);
+}
+
+function event(type: string, options: EventOptions): Promise<void> {
+  const { email, reason, state, claims } = options;
   const sub = email === undefined ? options.sub : accountFor(email).sub;
-  const details = { type, sub, reason, state, claims };
+  return sendEvent('', { type, sub, reason, state, claims }, options);
+}
+
+function appleEvent(type: string, options: EventOptions): Promise<void> {
+  const { email, format, claims } = options;
+  const sub = email === undefined ? options.sub : appleAccountFor(email).sub;
+  return sendEvent('apple/', { type, sub, format, claims }, options);
+}
+
+async function sendEvent(prefix: '' | 'apple/', details: object, options: EventOptions): Promise<void> {
   if (options.print) {
-    report(options, await call<{ token: string }>(options, 'event-token', details), (reply) => reply.token);
+    report(
+      options,
+      await call<{ token: string }>(options, `${prefix}event-token`, details),
+      (reply) => reply.token,
+    );
     return;
   }
-  const delivery = await call<Delivery>(options, 'push-event', { ...details, receiver_url: receiver });
+  const delivery = await call<Delivery>(options, `${prefix}push-event`, {
+    ...details,
+    receiver_url: options.receiver,
+  });
   const { status, body, skipped } = delivery;
   const accepted = status >= 200 && status < 300;
   if (accepted || options.json)
@@ -105,7 +157,7 @@ function remote(name: string, description: string, example: string): Command {
 function remoteCommands(): Command[] {
   const claimsHelp = 'claims to override; null leaves one out';
   return [
-    remote('token', 'Print an ID token.', '--email workspace@example.org')
+    remote('token', 'Print a Google ID token.', '--email workspace@example.org')
       .option(
         '--email <address>',
         `the account, which also decides its sub (default: ${DEFAULT_ACCOUNT.email})`,
@@ -127,7 +179,26 @@ function remoteCommands(): Command[] {
       .option('--receiver <url>', 'push here instead of to the stream or the default receiver')
       .option('--print', 'print the token and push nothing')
       .action(event),
-    remote('rotate-keys', 'Sign with a new key from now on.', '--drop-old')
+    remote('apple-token', 'Sign in with Apple, and print the ID token. --json adds the code.', '--hide-email')
+      .option(
+        '--email <address>',
+        `the account, which also decides its sub (default: ${DEFAULT_ACCOUNT.email})`,
+      )
+      .option('--sub <id>', "the account's sub")
+      .option('--hide-email', 'share a relay address, if this is the first sign-in')
+      .option('--aud <client-id>', "the audience (default: the emulator's first Apple client ID)")
+      .option('--nonce <nonce>', 'a nonce to echo')
+      .action(appleToken),
+    remote('apple-event', "Push one of Apple's notifications to the receiver.", 'consent-revoked')
+      .addArgument(new Argument('<type>', 'what happened').choices(NOTIFICATION_TYPES))
+      .option('--email <address>', `the account (default: ${DEFAULT_ACCOUNT.email})`)
+      .addOption(new Option('--sub <id>', 'the account, by its sub').conflicts('email'))
+      .addOption(new Option('--format <format>', 'the shape of the token').choices(NOTIFICATION_FORMATS))
+      .option('--claims <json>', claimsHelp, jsonObject)
+      .option('--receiver <url>', 'push here instead of to the default receiver')
+      .option('--print', 'print the token and push nothing')
+      .action(appleEvent),
+    remote('rotate-keys', "Sign Google's tokens with a new key from now on.", '--drop-old')
       .option('--drop-old', 'withdraw the earlier keys')
       .action(async (options: Remote & { dropOld?: boolean }) => {
         const reply = await call<{ kid: string }>(options, 'rotate-keys', { drop_old: options.dropOld });
@@ -149,12 +220,16 @@ export function emulatorCommand(): Command {
     .option('--host <address>', 'the address to listen on; 0.0.0.0 in a container', '127.0.0.1')
     .option('--client-id <ids>', 'client IDs; the first is the default audience', list)
     .option('--receiver <url>', 'where security events go while no stream is registered')
+    .option('--apple-client-id <ids>', "Apple's client IDs; the last is the Services ID", list)
+    .option('--apple-receiver <url>', "where Apple's notifications go (default: the service of --receiver)")
     .option('--allow-host <names>', 'host names to accept besides local ones', list)
     .addHelpText('after', examples('tokensignin emulator --receiver http://localhost:3000/v1/risc/events'))
     .allowExcessArguments()
     .action(serve);
   const command = new Command('emulator')
-    .description('Run a local stand-in for Google, or have a running one mint tokens and push events.')
+    .description(
+      'Run a local stand-in for Google and Apple, or have a running one mint tokens and push events.',
+    )
     .addCommand(serveCommand, { isDefault: true })
     .addHelpText('after', () => `\n${serveCommand.helpInformation()}`)
     .addHelpText('after', examples('tokensignin emulator --port 4000', 'tokensignin emulator token'));

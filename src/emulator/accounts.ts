@@ -45,6 +45,8 @@ export function accountFor(email: string): Account {
 export class RecentAccounts {
   private recent: Account[] = [];
 
+  constructor(private readonly samples: readonly Account[] = SAMPLE_ACCOUNTS) {}
+
   remember({ sub, email, name }: Record<string, unknown>): void {
     if (typeof sub !== 'string' || sub === '') return;
     const text = (claim: unknown): string | undefined => (typeof claim === 'string' ? claim : undefined);
@@ -54,7 +56,7 @@ export class RecentAccounts {
 
   /** Newest first, then the samples that were not used yet. */
   list(): Account[] {
-    const unused = SAMPLE_ACCOUNTS.filter(({ sub }) => !this.recent.some((account) => account.sub === sub));
+    const unused = this.samples.filter(({ sub }) => !this.recent.some((account) => account.sub === sub));
     return [...this.recent, ...unused];
   }
 }

@@ -32,14 +32,18 @@ async function readStart(response: Response): Promise<string> {
   return start.toString('utf8', 0, REPLY_LIMIT);
 }
 
-/** One push as in RFC 8935. There are no retries, so that a test sees each reply. */
-export async function deliver(token: string, url: string): Promise<Delivery> {
+/** Posts a token once, by default as in RFC 8935. There are no retries, so that a test sees each reply. */
+export async function deliver(
+  token: string,
+  url: string,
+  { type, body } = { type: 'application/secevent+jwt', body: token },
+): Promise<Delivery> {
   if (!isHttpUrl(url)) throw new EmulatorError('The receiver must be an http:// or https:// URL.');
   try {
     const response = await fetch(url, {
       method: 'POST',
-      headers: { 'content-type': 'application/secevent+jwt', accept: 'application/json' },
-      body: token,
+      headers: { 'content-type': type, accept: 'application/json' },
+      body,
       redirect: 'manual',
       signal: AbortSignal.timeout(TIMEOUT_MS),
     });

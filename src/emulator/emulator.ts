@@ -1,5 +1,6 @@
 import type { AddressInfo } from 'node:net';
 import type { FastifyInstance } from 'fastify';
+import { Apple, DEFAULT_APPLE_CLIENT_IDS } from './apple/apple.js';
 import type { Claims } from './claims.js';
 import { isHttpUrl, type Delivery } from './delivery.js';
 import type { Directory } from './directory.js';
@@ -12,7 +13,9 @@ import type { SecurityEvent } from './security-events.js';
 import { createServer } from './server.js';
 
 export { DEFAULT_ACCOUNT, SAMPLE_ACCOUNTS, type Account } from './accounts.js';
+export { APPLE_ACCOUNTS, DEFAULT_APPLE_ACCOUNT } from './apple/accounts.js';
 export { claimsOf } from './claims.js';
+export { serviceSettings } from './service-settings.js';
 export type { Claims, Delivery, KeysFault, ProjectFault, SecurityEvent, ServiceAccountKey, SignOptions };
 
 export const DEFAULT_CLIENT_ID = '1234567890-emulator.apps.googleusercontent.com';
@@ -25,6 +28,10 @@ export interface EmulatorOptions {
   /** The first is the default audience. */
   clientIds?: readonly string[];
   receiverUrl?: string;
+  /** The first is the default audience, and the last is the Services ID. */
+  appleClientIds?: readonly string[];
+  /** By default, Apple's route of the service that `receiverUrl` points at. */
+  appleReceiverUrl?: string;
   /** Host names, beyond local ones, under which the emulator or a page that signs in may be reached. */
   allowedHosts?: readonly string[];
 }
@@ -34,24 +41,39 @@ function originOf({ address, family, port }: AddressInfo): string {
   return `http://${family === 'IPv6' ? `[${address}]` : address}:${port}`;
 }
 
-/** A local stand-in for Google that really signs. Its state, keys included, lasts until `close`. */
+function appleReceiverBeside(receiverUrl: string | undefined): string | undefined {
+  const service = /^(.*)\/v1\/risc\/events$/.exec(receiverUrl ?? '')?.[1];
+  return service && `${service}/v1/auth/apple/events`;
+}
+
+/**
+ * A local stand-in for Google and Apple, which signs real tokens. Its state, including the keys, lasts until
+ * `close`. The methods here play Google, and `apple` plays Apple.
+ */
 export class Emulator {
   private constructor(
     readonly url: string,
     private readonly google: Google,
+    readonly apple: Apple,
     private readonly server: FastifyInstance,
   ) {}
 
   static async start(options: EmulatorOptions = {}): Promise<Emulator> {
     const { host = '127.0.0.1', port = 0, receiverUrl, allowedHosts = [] } = options;
-    if (receiverUrl !== undefined && !isHttpUrl(receiverUrl)) {
+    const { appleReceiverUrl = appleReceiverBeside(receiverUrl) } = options;
+    if ([receiverUrl, appleReceiverUrl].some((url) => url !== undefined && !isHttpUrl(url))) {
       throw new EmulatorError('The receiver must be an http:// or https:// URL.');
     }
     const [first = DEFAULT_CLIENT_ID, ...others] = options.clientIds ?? [];
     const google = new Google(new KeyRing(await generateKey()), [first, ...others], receiverUrl);
-    const server = createServer(google, new LocalNames([host, ...allowedHosts]));
+    const [appleFirst, ...appleOthers] = options.appleClientIds ?? [];
+    const apple = new Apple(
+      appleFirst ? [appleFirst, ...appleOthers] : DEFAULT_APPLE_CLIENT_IDS,
+      appleReceiverUrl,
+    );
+    const server = createServer(google, apple, new LocalNames([host, ...allowedHosts]));
     await server.listen({ host, port });
-    return new Emulator(originOf(server.server.address() as AddressInfo), google, server);
+    return new Emulator(originOf(server.server.address() as AddressInfo), google, apple, server);
   }
 
   get clientIds(): readonly [string, ...string[]] {

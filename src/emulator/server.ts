@@ -1,7 +1,11 @@
 import Fastify, { type FastifyError, type FastifyInstance } from 'fastify';
+import type { Apple } from './apple/apple.js';
 import { EmulatorError } from './errors.js';
 import type { Google } from './google.js';
 import type { LocalNames } from './local-names.js';
+import { appleApiRoutes } from './routes/apple-api.routes.js';
+import { appleControlRoutes } from './routes/apple-control.routes.js';
+import { appleSignInRoutes } from './routes/apple-sign-in.routes.js';
 import { controlRoutes } from './routes/control.routes.js';
 import { credentialRoutes } from './routes/credentials.routes.js';
 import { directoryRoutes } from './routes/directory.routes.js';
@@ -11,7 +15,7 @@ import { staticRoutes } from './routes/static.routes.js';
 import { streamRoutes } from './routes/stream.routes.js';
 import { tokenInfoRoutes } from './routes/tokeninfo.routes.js';
 
-export function createServer(google: Google, names: LocalNames): FastifyInstance {
+export function createServer(google: Google, apple: Apple, names: LocalNames): FastifyInstance {
   // Closing must not wait for the requests that the `hang` fault holds open.
   const app = Fastify({ forceCloseConnections: true });
 
@@ -45,6 +49,9 @@ export function createServer(google: Google, names: LocalNames): FastifyInstance
   streamRoutes(app, google);
   controlRoutes(app, google);
   signInRoutes(app, google, names);
+  appleApiRoutes(app, apple);
+  appleSignInRoutes(app, apple, names);
+  appleControlRoutes(app, apple);
   staticRoutes(app);
   return app;
 }

@@ -22,28 +22,37 @@ interface Outcome {
 const byId = (id: string): HTMLElement => document.getElementById(id) as HTMLElement;
 const element = (tag: string, textContent: string, className = ''): HTMLElement =>
   Object.assign(document.createElement(tag), { textContent, className });
-const picker = byId('account') as HTMLSelectElement;
-/** Until someone picks, the picker follows the latest sign-in. */
-let picked = '';
-let listed = '';
 
-function showAccounts(accounts: Account[]): void {
-  if (JSON.stringify(accounts) === listed) return;
-  listed = JSON.stringify(accounts);
+/** A list of accounts. It follows the latest sign-in until someone picks an account. */
+function accountPicker(id: string): { select: HTMLSelectElement; show(accounts: Account[]): void } {
+  const select = byId(id) as HTMLSelectElement;
+  let picked = '';
+  let listed = '';
+  select.addEventListener('change', () => (picked = select.value));
   const label = ({ name, email, sub }: Account): string =>
     name ? `${name} (${email ?? sub})` : (email ?? sub);
-  picker.replaceChildren(...accounts.map((account) => new Option(label(account), account.sub)));
-  if (accounts.some(({ sub }) => sub === picked)) picker.value = picked;
+  return {
+    select,
+    show(accounts) {
+      if (JSON.stringify(accounts) === listed) return;
+      listed = JSON.stringify(accounts);
+      select.replaceChildren(...accounts.map((account) => new Option(label(account), account.sub)));
+      if (accounts.some(({ sub }) => sub === picked)) select.value = picked;
+    },
+  };
 }
 
+const pickers = { google: accountPicker('account'), apple: accountPicker('apple-account') };
+const stateAt = async (path: string): Promise<State> => (await (await fetch(path)).json()) as State;
+
 async function refresh(): Promise<void> {
-  const {
-    accounts,
-    stream,
-    receiver_url: receiver,
-    kids,
-  } = (await (await fetch('/emulator/state')).json()) as State;
-  showAccounts(accounts);
+  const [google, apple] = await Promise.all([stateAt('/emulator/state'), stateAt('/emulator/apple/state')]);
+  const { stream, receiver_url: receiver, kids } = google;
+  pickers.google.show(google.accounts);
+  pickers.apple.show(apple.accounts);
+  byId('apple-receiver').textContent = apple.receiver_url
+    ? `Sent to ${apple.receiver_url}`
+    : 'No receiver yet. Start with --apple-receiver.';
   if (stream) byId('receiver').textContent = `Stream (${stream.status}) to ${stream.delivery.url}`;
   else if (receiver) byId('receiver').textContent = `Sent to ${receiver}`;
   else byId('receiver').textContent = 'No receiver yet. Start with --receiver, or register a stream.';
@@ -72,6 +81,9 @@ async function act(button: HTMLElement): Promise<void> {
   const { route = '', body: json = '{}' } = button.dataset;
   const body = JSON.parse(json) as Record<string, string | undefined>;
   const about = [new Date().toLocaleTimeString(), button.firstElementChild?.textContent];
+  const isApple = route.startsWith('apple/');
+  const picker = pickers[isApple ? 'apple' : 'google'].select;
+  if (isApple) body.format = (byId('apple-format') as HTMLSelectElement).value;
   if (body.type === 'verification') body.state = `console-${Date.now()}`;
   else if (route === 'directory-user' || (body.type && body.type !== 'token-revoked')) {
     body.sub = picker.value;
@@ -93,7 +105,6 @@ async function act(button: HTMLElement): Promise<void> {
   await update();
 }
 
-picker.addEventListener('change', () => (picked = picker.value));
 for (const button of document.querySelectorAll<HTMLElement>('[data-route]'))
   button.addEventListener('click', () => void act(button));
 // Sign-ins happen in another tab.

@@ -37,6 +37,11 @@ function show(reply: FastifyReply, request: SignInRequest, page: Page): FastifyR
   return sendPage(reply, page, isFramed(request) ? request.origin : undefined);
 }
 
+export function showRefusal(error: Error, _request: unknown, reply: FastifyReply): void {
+  if (!(error instanceof EmulatorError)) throw error;
+  sendPage(reply.code(error.status), refusalPage(error.message), '*');
+}
+
 export function signInRoutes(app: FastifyInstance, google: Google, names: LocalNames): void {
   function readRequest(fields: unknown): SignInRequest {
     const request = validate(requestSchema, fields);
@@ -48,12 +53,7 @@ export function signInRoutes(app: FastifyInstance, google: Google, names: LocalN
     return request;
   }
 
-  function errorHandler(error: Error, _request: unknown, reply: FastifyReply): void {
-    if (!(error instanceof EmulatorError)) throw error;
-    sendPage(reply.code(error.status), refusalPage(error.message), '*');
-  }
-
-  app.get('/gsi/select', { errorHandler }, ({ query }, reply) => {
+  app.get('/gsi/select', { errorHandler: showRefusal }, ({ query }, reply) => {
     const request = readRequest(query);
     if (!isFramed(request)) {
       return show(reply, request, chooserPage(request, google.clientIds.includes(request.client_id)));
@@ -62,7 +62,7 @@ export function signInRoutes(app: FastifyInstance, google: Google, names: LocalN
     return show(reply, request, oneTapPage(request, account));
   });
 
-  app.post('/gsi/select', { errorHandler, onRequest: sameOriginOnly }, async (post, reply) => {
+  app.post('/gsi/select', { errorHandler: showRefusal, onRequest: sameOriginOnly }, async (post, reply) => {
     const fields = fieldsOf(post);
     const request = readRequest(fields);
     const { email, name, hd } = validate(choiceSchema, fields);

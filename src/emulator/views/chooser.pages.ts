@@ -16,7 +16,7 @@ export interface SignInRequest {
 
 const SELECT_BY = { popup: 'btn', redirect: 'btn', one_tap: 'user_1tap', auto: 'auto' };
 
-function hidden(fields: object): Html[] {
+export function hidden(fields: object): Html[] {
   return Object.entries(fields as Record<string, string | undefined>)
     .filter(([, value]) => value !== undefined)
     .map(([name, value]) => html`<input type="hidden" name="${name}" value="${value}" />`);

@@ -15,6 +15,13 @@ const EVENTS: [label: string, type: string, reason?: string][] = [
   ['Send verification', 'verification'],
 ];
 
+const APPLE_EVENTS: [label: string, type: string][] = [
+  ['Stop using Sign in with Apple', 'consent-revoked'],
+  ['Delete Apple Account', 'account-deleted'],
+  ['Stop forwarding mail', 'email-disabled'],
+  ['Forward mail again', 'email-enabled'],
+];
+
 function action(label: string, detail: string, route: string, body: object): Html {
   return html`<button type="button" data-route="${route}" data-body="${JSON.stringify(body)}">
     <span>${label}</span> <output aria-hidden="true"></output> <small>${detail}</small>
@@ -23,23 +30,43 @@ function action(label: string, detail: string, route: string, body: object): Htm
 
 /** The page is the same for everyone: its script fills it from the control routes. */
 export const CONSOLE_PAGE: Page = {
-  title: 'Google emulator',
+  title: 'Google and Apple emulator',
   kind: 'console',
   script: 'console.js',
-  content: html`<h1>Google emulator</h1>
-    <p class="muted">Send the security events that Google would, and see what the receiver answers.</p>
+  content: html`<h1>Google and Apple emulator</h1>
+    <p class="muted">
+      Send the security events that Google or Apple would, and see what the receiver answers.
+    </p>
     <div class="columns">
-      <section class="card">
-        <h2>Security events</h2>
-        <p class="muted" id="receiver"></p>
-        <label for="account">Account</label>
-        <p><select id="account"></select></p>
-        <div class="actions">
-          ${EVENTS.map(([label, type, reason]) =>
-            action(label, reason ? `${type}, ${reason}` : type, 'push-event', { type, reason }),
-          )}
-        </div>
-      </section>
+      <div>
+        <section class="card">
+          <h2>Google's security events</h2>
+          <p class="muted" id="receiver"></p>
+          <label for="account">Account</label>
+          <p><select id="account"></select></p>
+          <div class="actions">
+            ${EVENTS.map(([label, type, reason]) =>
+              action(label, reason ? `${type}, ${reason}` : type, 'push-event', { type, reason }),
+            )}
+          </div>
+        </section>
+        <section class="card">
+          <h2>Apple's notifications</h2>
+          <p class="muted" id="apple-receiver"></p>
+          <label for="apple-account">Apple user</label>
+          <p><select id="apple-account"></select></p>
+          <label for="apple-format">Format</label>
+          <p>
+            <select id="apple-format">
+              <option value="documented">As Apple documents it</option>
+              <option value="reported">As developers report it</option>
+            </select>
+          </p>
+          <div class="actions">
+            ${APPLE_EVENTS.map(([label, type]) => action(label, type, 'apple/push-event', { type }))}
+          </div>
+        </section>
+      </div>
       <div>
         <section class="card">
           <h2>Workspace directory</h2>
@@ -53,7 +80,7 @@ export const CONSOLE_PAGE: Page = {
           </div>
         </section>
         <section class="card">
-          <h2>Signing keys</h2>
+          <h2>Google's signing keys</h2>
           <p class="muted" id="keys"></p>
           <div class="actions">
             ${action('Rotate keys', 'Old keys stay published', 'rotate-keys', {})}

@@ -15,7 +15,7 @@ export function sendPage(reply: FastifyReply, page: Page, framedBy = "'none'"): 
   const policy = `default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors ${framedBy}`;
   const head = html`<link rel="stylesheet" href="/assets/page.css" />
     ${page.script && html`<script type="module" src="/assets/${page.script}"></script>`}`;
-  const body = html`<p class="banner"><strong>Emulator.</strong> Not Google, and no real account.</p>
+  const body = html`<p class="banner"><strong>Emulator.</strong> Not Google or Apple, and no real account.</p>
     <main>${page.content}</main>`;
   return reply
     .type('text/html; charset=utf-8')
