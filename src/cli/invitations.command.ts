@@ -1,10 +1,11 @@
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
+import { ApiError } from '../platform/common/errors.js';
 import { printable } from '../platform/common/text.js';
 import type { InvitationFile } from './transfer/invitation-file.js';
 import { count } from './transfer/problems.js';
 import type { InvitationView, Invite } from '../users/invitation-views.js';
 import { commaList, encodingName, jsonObject } from './arguments.js';
-import { dataCommand, type DataOptions, nextPageHint, notice, report, table } from './output.js';
+import { dataCommand, type DataOptions, nextPageHint, notice, report, requireYes, table } from './output.js';
 import { administer } from './services.js';
 
 interface InviteOptions extends DataOptions {
@@ -41,17 +42,23 @@ async function invite(email: string | undefined, options: InviteOptions): Promis
     ? await (
         await import('./transfer/invitation-file.js')
       ).readInvitationFile(options.file, defaults, options.encoding)
-    : { invites: [{ ...defaults, email: email ?? '' }], errors: [], ignored: [] };
+    : { invites: [{ invite: { ...defaults, email: email ?? '' } }], errors: [], ignored: [] };
   if (ignored.length > 0) notice(`These columns are not read: ${ignored.join(', ')}.`);
   const invitations: InvitationView[] = [];
   await administer(async (admin) => {
-    for (const next of invites) {
-      const { invitation, users } = await admin.invite(next);
-      invitations.push(invitation);
-      for (const { id } of users)
-        notice(
-          `${invitation.email} is already the user ${id}, whom an invitation does not change. Use "users roles".`,
-        );
+    for (const { invite: next, line } of invites) {
+      try {
+        const { invitation, users } = await admin.invite(next);
+        invitations.push(invitation);
+        for (const { id } of users)
+          notice(
+            `${invitation.email} is already the user ${id}, whom an invitation does not change. Use "users roles".`,
+          );
+      } catch (error) {
+        // One refused line of a file does not stop the others.
+        if (line === undefined || !(error instanceof ApiError) || error.status >= 500) throw error;
+        errors.push(`Line ${line}: ${printable(error.message)}`);
+      }
     }
   }, 'make');
   for (const error of errors) process.stderr.write(`${error}\n`);
@@ -63,6 +70,36 @@ async function invite(email: string | undefined, options: InviteOptions): Promis
   );
   if (errors.length > 0)
     throw new Error(`${count(errors.length, 'line')} refused. Correct the file, and run this again.`);
+}
+
+async function list(options: DataOptions & { csv?: boolean }): Promise<void> {
+  if (options.csv) {
+    const { invitationsAsCsv } = await import('./transfer/invitation-file.js');
+    const csv = invitationsAsCsv(await administer((admin) => admin.allInvitations()));
+    process.stdout.write(process.stdout.isTTY ? csv.split('\r\n').map(printable).join('\n') : csv);
+    return;
+  }
+  const page = await administer((admin) => admin.invitations(options));
+  report(options, page, () => describe(page.invitations) + nextPageHint(page.next_cursor));
+}
+
+async function uninvite(
+  name: string | undefined,
+  options: DataOptions & { all?: boolean; yes?: boolean },
+): Promise<void> {
+  if ((name === undefined) !== Boolean(options.all)) throw new Error('Name an invitation, or give --all.');
+  if (name !== undefined) {
+    const withdrawn = await administer((admin) => admin.uninvite(name));
+    report(options, { withdrawn }, () => `Withdrew ${printable(withdrawn)}.`);
+    return;
+  }
+  requireYes(options, 'This withdraws every open invitation.');
+  const invitations = await administer((admin) => admin.uninviteAll());
+  report(
+    options,
+    { invitations },
+    () => `${describe(invitations)}\n\nWithdrew ${count(invitations.length, 'invitation')}.`,
+  );
 }
 
 export function invitationCommands(): Command[] {
@@ -81,18 +118,31 @@ export function invitationCommands(): Command[] {
       .option('--file <path>', 'addresses, or CSV with email, roles and expires_at; - for standard input')
       .option('--encoding <name>', 'for a file that is not Unicode', encodingName)
       .action(invite),
-    dataCommand('invitations', 'List open invitations, newest first.', 'tokensignin users invitations')
+    dataCommand(
+      'invitations',
+      'List open invitations, newest first.',
+      'tokensignin users invitations',
+      'tokensignin users invitations --csv > invitations.csv',
+    )
       .option('--limit <number>', 'how many, up to 1000', '100')
       .option('--cursor <cursor>', 'continue from the page before')
-      .action(async (options: DataOptions) => {
-        const page = await administer((admin) => admin.invitations(options));
-        report(options, page, () => describe(page.invitations) + nextPageHint(page.next_cursor));
-      }),
-    dataCommand('uninvite', 'Withdraw an invitation.', 'tokensignin users uninvite ada@gmail.com')
-      .argument('<invitation>', 'its email or its ID')
-      .action(async (name: string, options: DataOptions) => {
-        const withdrawn = await administer((admin) => admin.uninvite(name));
-        report(options, { withdrawn }, () => `Withdrew ${printable(withdrawn)}.`);
-      }),
+      .addOption(
+        new Option('--csv', 'print all of them as CSV, for "users invite --file"').conflicts([
+          'json',
+          'limit',
+          'cursor',
+        ]),
+      )
+      .action(list),
+    dataCommand(
+      'uninvite',
+      'Withdraw an invitation, or all of them.',
+      'tokensignin users uninvite ada@gmail.com',
+      'tokensignin users uninvite --all --yes',
+    )
+      .argument('[invitation]', 'its email or its ID')
+      .option('--all', 'every open invitation')
+      .option('--yes', 'confirm --all')
+      .action(uninvite),
   ];
 }

@@ -27,8 +27,9 @@ import type { AdminUser } from '../../users/user-views.js';
 import { UsersModule } from '../../users/users.module.js';
 import { userQuerySchema } from '../../users/user-query.js';
 import { UsersService } from '../../users/users.service.js';
+import { allInvitations, withdrawAllInvitations } from './all-invitations.js';
 
-/** To commands what the admin controller is to routes. A user is named by ID, email or Google's `sub`. */
+/** The administrative operations behind the commands. A user is named by ID, email or subject. */
 @Injectable()
 export class OperationsService {
   constructor(
@@ -69,6 +70,14 @@ export class OperationsService {
 
   invitations(query: object): Promise<InvitationPage> {
     return this.invitationsService.list(validate(invitationQuerySchema, query));
+  }
+
+  allInvitations(): Promise<InvitationView[]> {
+    return allInvitations(this.invitationsService);
+  }
+
+  uninviteAll(): Promise<InvitationView[]> {
+    return withdrawAllInvitations(this.invitationsService);
   }
 
   async uninvite(name: string): Promise<string> {

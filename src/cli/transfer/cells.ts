@@ -1,3 +1,5 @@
+import { stringify } from 'csv-stringify/sync';
+
 // A leading apostrophe marks a cell as text. `fromCell` removes it only where `toCell` would have added it.
 // So the two are exact inverses, and a name such as 't Hooft in another tool's file is left alone.
 
@@ -18,6 +20,14 @@ export function fromCell(cell: string, alwaysMarked = false): string {
   // ="007" is another common way to stop a spreadsheet from changing digits.
   const text = marked ? cell.slice(1) : cell.trim().replace(/^="(\d+)"$/, '$1');
   return text.replace(INNER_MARK, '$1');
+}
+
+/** Without a byte-order mark, Excel reads UTF-8 as the local code page. */
+export const BYTE_ORDER_MARK = '\uFEFF';
+
+/** CSV lines for cells that have been through `toCell`. */
+export function toCsv(rows: string[][]): string {
+  return stringify(rows, { record_delimiter: '\r\n', quoted_match: /[\r\n;\t]|\s$/ });
 }
 
 const NOTHING =

@@ -2,9 +2,9 @@ import { parse } from 'csv-parse/sync';
 import { isoTime } from '../../platform/common/clock.js';
 import { describeIssues } from '../../platform/common/validation.js';
 import { resembles } from '../../platform/config/near-miss.js';
-import { type Invite, inviteSchema } from '../../users/invitation-views.js';
+import { type InvitationView, type Invite, inviteSchema } from '../../users/invitation-views.js';
 import { mailboxOf } from '../../users/mailbox.js';
-import { fromCell, spellsNothing } from './cells.js';
+import { BYTE_ORDER_MARK, fromCell, spellsNothing, toCell, toCsv } from './cells.js';
 import { candidates } from './csv-header.js';
 import { decode } from './decode.js';
 import { simplify } from './fields.js';
@@ -37,10 +37,23 @@ const columnNamed = (name: string): string | undefined =>
   Object.keys(COLUMNS).find((column) => simplify(column) === simplify(name));
 
 export interface InvitationFile {
-  invites: Invite[];
+  invites: { invite: Invite; line?: number }[];
   /** One for each line that is not among `invites`. */
   errors: string[];
   ignored: string[];
+}
+
+/** CSV that `readInvitationFile` reads back. */
+export function invitationsAsCsv(invitations: InvitationView[]): string {
+  const rows = invitations.map((it) => [
+    toCell(it.email),
+    // As JSON, so that a role such as None is not read as an empty cell.
+    JSON.stringify(it.roles),
+    it.expires_at ?? 'never',
+    toCell(JSON.stringify(it.claims)),
+    String(it.any_verified),
+  ]);
+  return BYTE_ORDER_MARK + toCsv([['email', 'roles', 'expires_at', 'claims', 'any_verified'], ...rows]);
 }
 
 /** A file without a header is a list of addresses. */
@@ -108,7 +121,7 @@ export async function readInvitationFile(
       const earlier = seen.get(mailboxOf(invite.email));
       if (earlier) throw new BadLine(`The address is also on line ${earlier}. Keep one.`);
       seen.set(mailboxOf(invite.email), line);
-      result.invites.push(invite);
+      result.invites.push({ invite, line });
     } catch (error) {
       result.errors.push(
         `Line ${line}: ${error instanceof BadLine ? error.message : 'A quote is out of place.'}`,
