@@ -98,13 +98,14 @@ describe.each(ENGINES)('the console on %s', (engine) => {
   test('bad input comes back in its form, and claims that changed meanwhile are not overwritten', async () => {
     const staff = await signInStaff(world);
     const { id } = (await world.api.signIn()).user;
-    const broken = await staff.post(`/users/${id}/claims`, { claims: '{"tenant": acme}', was: '{}' });
+    const broken = await staff.post(`/users/${id}/claims`, { claims: '{"tenant": acme}' });
     expect([broken.status, broken.text]).toEqual([
       400,
       expect.stringMatching(/must be a JSON object[^]*: acme}<\/textarea>/),
     ]);
+    const shown = await staff.fieldsOf(`/users/${id}/claims`);
     await world.api.admin('PATCH', `/users/${id}`, { claims: { theirs: 1 } });
-    expect((await staff.post(`/users/${id}/claims`, { claims: '{"mine": 1}', was: '{}' })).status).toBe(400);
+    expect((await staff.post(`/users/${id}/claims`, { ...shown, claims: '{"mine": 1}' })).status).toBe(409);
     expect((await userOf(id)).claims).toEqual({ theirs: 1 });
     for (const path of ['/users?since=x', '/audit?type=x', '/users?q=a&q=b'])
       expect((await staff.get(path)).status).toBe(400);

@@ -118,7 +118,11 @@ describe.each(ENGINES)('a database that fails at any one step of a request on %s
   const byToken = (method, path, json) => (api, user) =>
     api.send(method, path.replace(':sid', user.sid), { token: user.access_token, json });
   const byCookie = (method, path) => (api, user) =>
-    api.send(method, path, { cookie: user.cookie, headers: { origin: world.origin } });
+    api.send(method, path, {
+      cookie: user.cookie,
+      form: method === 'POST' ? { page_user: user.user.id } : undefined,
+      headers: { origin: world.origin },
+    });
   const asAdmin = (method, path, json) => (api, user) =>
     api.admin(method, path.replace(':id', user.user.id), json);
 

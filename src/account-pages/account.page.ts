@@ -1,10 +1,11 @@
 import type { AuditEvent } from '../events/audit/audit-entry.js';
 import { type Html, html } from '../platform/common/html.js';
 import { deviceLabel } from '../http/pages/device-label.js';
+import { postButton, postForm } from '../http/pages/forms.js';
 import { icon } from '../http/pages/icons.js';
 import type { Language } from '../http/pages/language.js';
 import type { Page } from '../http/pages/page.js';
-import { avatar, localTimes, PICTURES, postButton, time } from '../http/pages/parts.js';
+import { avatar, localTimes, PICTURES, time } from '../http/pages/parts.js';
 import type { SessionSummary } from '../sessions/session.js';
 import type { User } from '../users/user-views.js';
 import { recentActivity, type ShownActivity } from './activity.js';
@@ -35,7 +36,7 @@ function profile(user: User, { text }: Language): Html {
   </section>`;
 }
 
-function device(session: SessionSummary, path: string, language: Language): Html {
+function device(session: SessionSummary, { user, path }: AccountView, language: Language): Html {
   const { text } = language;
   const { name, icon: kind } = deviceLabel(session, language) ?? {
     name: text('device.unknown'),
@@ -52,7 +53,7 @@ function device(session: SessionSummary, path: string, language: Language): Html
       </p>
       ${whenAndWhere(language.markup('device.active', { time: time(session.last_used_at) }), session.ip)}
     </div>
-    ${!session.current && postButton(`${path}/sessions/${session.id}/sign-out`, text('account.sign_out'), text('device.sign_out', { device: name }))}
+    ${!session.current && postButton(user.id, `${path}/sessions/${session.id}/sign-out`, text('account.sign_out'), text('device.sign_out', { device: name }))}
   </li>`;
 }
 
@@ -63,24 +64,25 @@ function activity({ key, device = '', alarming, event }: ShownActivity, { text }
   </li>`;
 }
 
-export function accountPage({ user, sessions, events, path }: AccountView, language: Language): Page {
+export function accountPage(view: AccountView, language: Language): Page {
+  const { user, sessions, events, path } = view;
   const { text } = language;
   const current = sessions.filter((session) => session.current);
   const others = sessions.filter((session) => !session.current);
   return {
     title: text('account.title'),
     allow: { img: [PICTURES] },
-    headerAction: postButton(`${path}/sign-out`, text('account.sign_out')),
+    headerAction: postButton(user.id, `${path}/sign-out`, text('account.sign_out')),
     body: html`
       ${profile(user, language)}
       <section class="card" aria-labelledby="devices">
         <h2 id="devices">${text('device.heading')}</h2>
         <p class="muted small">${text('device.lead')}</p>
         <ul>
-          ${[...current, ...others].map((session) => device(session, path, language))}
+          ${[...current, ...others].map((session) => device(session, view, language))}
         </ul>
         <div class="actions">
-          ${postButton(`${path}/sign-out-everywhere`, text('account.sign_out_everywhere'))}
+          ${postButton(user.id, `${path}/sign-out-everywhere`, text('account.sign_out_everywhere'))}
         </div>
       </section>
       <section class="card" aria-labelledby="activity">
@@ -100,6 +102,10 @@ export function accountPage({ user, sessions, events, path }: AccountView, langu
 }
 
 export function confirmDeletionPage(user: User, path: string, { text }: Language): Page {
+  const choices = html`<div class="actions">
+    <a class="button" href="${path}">${text('delete.keep')}</a>
+    <button class="button primary danger">${text('delete.confirm')}</button>
+  </div>`;
   return {
     title: text('delete.question'),
     narrow: true,
@@ -108,10 +114,7 @@ export function confirmDeletionPage(user: User, path: string, { text }: Language
       <h1>${text('delete.question')}</h1>
       <p class="muted">${text('delete.warning')}</p>
       ${user.email && html`<p class="notice small"><bdi>${user.email}</bdi></p>`}
-      <form class="actions" method="post" action="${path}/delete">
-        <a class="button" href="${path}">${text('delete.keep')}</a>
-        <button class="button primary danger">${text('delete.confirm')}</button>
-      </form>
+      ${postForm(user.id, `${path}/delete`, choices)}
     </section>`,
   };
 }

@@ -14,6 +14,7 @@ const EXPLANATIONS: Partial<Record<ErrorCode, Explanation>> = {
   id_token_revoked: 'revoked',
   insufficient_role: 'role',
   sign_in_again: 'stale',
+  stale_page: 'outdated',
   not_found: 'missing',
   id_token_expired: 'expired',
   invalid_nonce: 'expired',
@@ -38,7 +39,7 @@ export function errorPage(code: ErrorCode, requestId: string, nextUrl: string, {
       <p class="muted">${text(`error.${name}.advice`)}</p>
       <div class="actions">
         <a class="button primary" href="${nextUrl}"
-          >${text(name === 'missing' ? 'error.go_on' : 'error.retry')}</a
+          >${text(name === 'missing' || name === 'outdated' ? 'error.go_on' : 'error.retry')}</a
         >
       </div>
       <p class="muted small">

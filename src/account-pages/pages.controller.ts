@@ -3,6 +3,7 @@ import { RouteConfig } from '@nestjs/platform-fastify';
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { OriginsService } from '../http/access/origins.service.js';
+import { PAGE_USER } from '../http/access/page-user.js';
 import { Allow, Caller, type Callers, Describe, type SignedIn } from '../http/access/route.decorator.js';
 import { SessionCookieService } from '../http/access/session-cookie.service.js';
 import { LifecycleService } from '../sessions/lifecycle/lifecycle.service.js';
@@ -26,12 +27,13 @@ function PageRoute(callers: Callers, summary: string): MethodDecorator {
   );
 }
 
-function FormRoute(summary: string): MethodDecorator {
+function FormRoute(summary: string, { pageUserOptional = false } = {}): MethodDecorator {
+  const user = z.string().describe('The ID of the user that the page was shown to.');
   return applyDecorators(
     Allow('browser'),
-    RouteConfig({ errorFormat: 'page' }),
+    RouteConfig({ errorFormat: 'page', pageUserOptional }),
     HttpCode(303),
-    Describe({ summary }),
+    Describe({ summary, body: z.object({ [PAGE_USER]: pageUserOptional ? user.optional() : user }) }),
   );
 }
 
@@ -77,7 +79,7 @@ export class PagesController {
   }
 
   @Post('account/sign-out')
-  @FormRoute('Form: sign out')
+  @FormRoute('Form: sign out', { pageUserOptional: true })
   async signOut(@Caller() { access }: SignedIn, @Res() reply: FastifyReply): Promise<void> {
     await this.sessions.end(access.claims.sid, 'logout', actorOf(reply));
     this.leave(reply, 'signed-out');

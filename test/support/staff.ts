@@ -1,4 +1,5 @@
 import { newSub } from './client.js';
+import { hiddenFields } from './forms.js';
 import { useReceivers } from './receiver.js';
 import { World } from './world.js';
 
@@ -22,12 +23,25 @@ export async function signInStaff({ api, origin }) {
   const email = `staff${sub}@gmail.com`;
   await api.admin('POST', '/invitations', { email, roles: [ADMIN_ROLE] });
   const cookie = await api.signInBrowser({ sub, email });
+  const { id } = (await api.get('/v1/me', { cookie })).body;
+  const get = (path = '') => api.get(`/console${path}`, { cookie });
+  /** The hidden fields of the form that posts to `path`, from its page as it is now. */
+  const fieldsOf = async (path) => {
+    const page = path.endsWith('/delete') ? path : /^\/(users\/[^/]+|\w+)/.exec(path)[0];
+    return hiddenFields((await get(page)).text, `/console${path}`) ?? { page_user: id };
+  };
   return {
-    id: (await api.get('/v1/me', { cookie })).body.id,
+    id,
     email,
     cookie,
-    get: (path = '') => api.get(`/console${path}`, { cookie }),
-    post: (path, form, headers) =>
-      api.post(`/console${path}`, { cookie, form, headers: { origin, ...headers } }),
+    get,
+    fieldsOf,
+    /** Opens the form's page, and sends the form with these fields. */
+    post: async (path, form, headers) =>
+      api.post(`/console${path}`, {
+        cookie,
+        form: { ...(await fieldsOf(path)), ...form },
+        headers: { origin, ...headers },
+      }),
   };
 }

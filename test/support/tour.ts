@@ -5,8 +5,10 @@ import { signInStaff } from './staff.js';
 
 async function tourConsole(world, call, admin) {
   const { api, origin } = world;
-  const visit = { cookie: (await signInStaff(world)).cookie, headers: { origin } };
-  const post = (path, form) => call('POST', `/console${path}`, { ...visit, form });
+  const staff = await signInStaff(world);
+  const visit = { cookie: staff.cookie, headers: { origin } };
+  const post = async (path, form) =>
+    call('POST', `/console${path}`, { ...visit, form: { ...(await staff.fieldsOf(path)), ...form } });
   const user = `/users/${(await api.signIn()).user.id}`;
   await admin('GET', `${user}/data`);
   await admin('POST', `/webhooks/failed/${await giveUp(api, 'u')}/retry`);
@@ -30,7 +32,7 @@ async function tourConsole(world, call, admin) {
   await post(`/invitations/${(await admin('GET', '/invitations')).invitations[0].id}/withdraw`);
   for (const role of ['a', 'not a role']) await post(`${user}/roles`, { role });
   await post(`${user}/flags`, { flag: 'a' });
-  await post(`${user}/claims`, { claims: '{"a": 1}', was: '{}' });
+  await post(`${user}/claims`, { claims: '{"a": 1}' });
   for (const form of ['disable', 'enable', 'sign-out', 'download', 'delete']) await post(`${user}/${form}`);
 }
 
@@ -99,9 +101,12 @@ export async function tour(world) {
   const visitor = await browser();
   await call('POST', '/v1/auth/access-token', visitor);
   for (const path of ['/login?return_to=/', '/account', '/account/delete']) await call('GET', path, visitor);
-  await call('POST', '/account/sessions/x/sign-out', visitor);
-  for (const form of ['sign-out', 'sign-out-everywhere', 'delete'])
-    await call('POST', `/account/${form}`, await browser());
+  await call('POST', '/account/delete', visitor);
+  for (const path of ['sessions/x/sign-out', 'sign-out', 'sign-out-everywhere', 'delete']) {
+    const sender = await browser();
+    const form = { page_user: (await api.get('/v1/me', sender)).body.id };
+    await call('POST', `/account/${path}`, { ...sender, form });
+  }
 
   const id = second.user.id;
   for (const path of [

@@ -1,5 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { OriginsService } from '../../http/access/origins.service.js';
+import { browserFile } from '../../platform/common/browser-files.js';
 import { type Html, html } from '../../platform/common/html.js';
 import type { Language } from '../../http/pages/language.js';
 import { BrandingService } from '../../http/pages/branding.service.js';
@@ -32,7 +33,11 @@ export type Notice = keyof typeof NOTICES;
 export interface View {
   /** `/console`, as the browser sees it. */
   root: string;
+  /** The ID of the administrator who is signed in. */
+  staffId: string;
   fields: Fields;
+  /** The path under `root` of the form that was sent, if the page is shown again because of a problem with it. */
+  sentForm: string | undefined;
   mayChange: boolean;
   language: Language;
   problem?: string | undefined;
@@ -55,7 +60,16 @@ export class ConsoleLayoutService {
     const root = this.origins.path('/console');
     const language = this.branding.languages.english;
     const { url, method } = reply.request;
-    const { title, body } = page({ root, fields, mayChange, problem, language });
+    const sentForm = method === 'POST' ? /^\/console([^?]*)/.exec(url)?.[1] : undefined;
+    const { title, body } = page({
+      root,
+      staffId: user.user_id,
+      sentForm,
+      fields,
+      mayChange,
+      problem,
+      language,
+    });
     const current = /^\/console(\/\w+)?/.exec(url)?.[1] ?? '';
     const notice = Object.entries(NOTICES).find(([name]) => method === 'GET' && name === fields.done)?.[1];
     const again = `${this.origins.path('/login')}?return_to=${encodeURIComponent(this.origins.path(url))}`;
@@ -63,7 +77,11 @@ export class ConsoleLayoutService {
       title,
       styles: ['http/pages/browser/fields.css', 'admin/console/browser/console.css'],
       allow: { img: [PICTURES] },
-      scripts: localTimes,
+      scripts: (nonce: string) =>
+        html`${localTimes(nonce)}
+          <script nonce="${nonce}">
+            ${browserFile('admin/console/browser/drafts.js')};
+          </script>`,
       headerAction: html`<a class="me small" href="${this.origins.path('/account')}"
         ><bdi>${user.email ?? 'Your account'}</bdi></a
       >`,

@@ -7,6 +7,7 @@ import { ConsoleLayoutService } from './console-layout.service.js';
 import { invitationsPage } from './list.pages.js';
 import { PAGE_SIZE } from './parts.js';
 import { jsonOrText, problemOf, StaffForm, StaffPage, type Visit, Visited } from './routes.js';
+import { PAGE_VERSION, requireVersion } from './versions.js';
 
 @Controller('console/invitations')
 @Tag('Console')
@@ -25,7 +26,7 @@ export class InvitationPagesController {
   }
 
   @Post()
-  @StaffForm('invite someone', 'email', 'roles', 'claims', 'last_day', 'any_verified')
+  @StaffForm('invite someone', 'email', 'roles', 'claims', 'last_day', 'any_verified', PAGE_VERSION)
   async invite(@Visited() visit: Visit): Promise<string | undefined> {
     const { email = '', roles, claims, last_day: lastDay, any_verified: anyVerified } = visit.fields;
     const invite = {
@@ -36,7 +37,9 @@ export class InvitationPagesController {
       any_verified: anyVerified === 'true',
     };
     try {
-      await this.invitations.invite(validate(inviteSchema, invite), visit.actor);
+      const valid = validate(inviteSchema, invite);
+      await this.confirmReplacement(valid.email, visit);
+      await this.invitations.invite(valid, visit.actor);
     } catch (error) {
       return this.show(visit, problemOf(error, visit));
     }
@@ -49,6 +52,18 @@ export class InvitationPagesController {
   async withdraw(@Param('id') id: string, @Visited() visit: Visit): Promise<void> {
     await this.invitations.withdraw(id, visit.actor);
     this.layout.done(visit, '/invitations', 'withdrawn');
+  }
+
+  /** An invitation replaces an earlier one for the same address, which the administrator may not have seen. */
+  private async confirmReplacement(email: string, visit: Visit): Promise<void> {
+    const [open] = (await this.invitations.list({ email, limit: 1 })).invitations;
+    if (!open) return;
+    const grants = `the roles ${JSON.stringify(open.roles)} and the claims ${JSON.stringify(open.claims)}`;
+    requireVersion(
+      visit,
+      open.id,
+      `${open.email} is already invited, with ${grants}. Press Invite again to replace that invitation.`,
+    );
   }
 
   private async show(visit: Visit, problem?: string): Promise<string> {

@@ -79,7 +79,7 @@ export function invitationsPage(view: View, { invitations, next_cursor: next }: 
         <p class="muted small">
           The roles and claims are in their first token. It does nothing for someone who is already a user.
         </p>
-        ${changeForm(view, '/invitations', controls)}
+        ${changeForm(view, '/invitations', controls, null)}
       </section>
       <section class="card">
         <h2>Open invitations</h2>

@@ -1,9 +1,11 @@
 import type { AuditEvent } from '../../events/audit/audit-entry.js';
 import type { Health } from '../../platform/common/health.js';
 import { type Html, html, type HtmlValue } from '../../platform/common/html.js';
+import { hiddenField, postForm } from '../../http/pages/forms.js';
 import { time } from '../../http/pages/parts.js';
 import type { AdminUser } from '../../users/user-views.js';
 import type { View } from './console-layout.service.js';
+import { PAGE_VERSION, versionOf } from './versions.js';
 
 export const PAGE_SIZE = '25';
 
@@ -97,10 +99,13 @@ export function choice(
   </label>`;
 }
 
-export function changeForm({ root, mayChange }: View, path: string, controls: Html): Html {
-  return html`<form method="post" action="${root + path}">
-    <fieldset class="fields" ${!mayChange && html`disabled`}>${controls}</fieldset>
-  </form>`;
+/** A form that changes something. If it replaces a value, pass that as `shown`, and call `requireVersion` in its route. */
+export function changeForm(view: View, path: string, controls: Html, shown?: unknown): Html {
+  // A form that is shown again with its typed text keeps the version that belongs to that text.
+  const kept = view.sentForm === path ? view.fields[PAGE_VERSION] : undefined;
+  const version = shown !== undefined && hiddenField(PAGE_VERSION, kept ?? versionOf(shown));
+  const fields = html`<fieldset class="fields" ${!view.mayChange && html`disabled`}>${controls}</fieldset>`;
+  return postForm(view.staffId, view.root + path, html`${version} ${fields}`);
 }
 
 export function changeButton(view: View, path: string, text: string, label = text): Html {

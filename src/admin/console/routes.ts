@@ -2,9 +2,11 @@ import { applyDecorators, createParamDecorator, HttpCode } from '@nestjs/common'
 import { RouteConfig } from '@nestjs/platform-fastify';
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
+import { PAGE_USER } from '../../http/access/page-user.js';
 import { Allow, Describe, type Operation, type Staff } from '../../http/access/route.decorator.js';
 import { ApiError } from '../../platform/common/errors.js';
 import { isJsonObject } from '../../platform/common/json.js';
+import { PAGE_VERSION, VersionConflict } from './versions.js';
 
 export type Fields = Partial<Record<string, string>>;
 
@@ -20,7 +22,9 @@ function filled(input: unknown): Fields {
   if (entries.some(([, value]) => typeof value !== 'string'))
     throw new ApiError('invalid_request', 'Give each field once, as text.');
   return Object.fromEntries(
-    entries.map(([name, value]) => [name, String(value).trim()]).filter(([, value]) => value),
+    entries
+      .map(([name, value]) => [name, String(value).trim()])
+      .filter(([name, value]) => value && name !== PAGE_USER),
   ) as Fields;
 }
 
@@ -30,29 +34,38 @@ export const Visited = createParamDecorator((_: unknown, context): Visit => {
   return { ...(caller as Staff), reply, fields: filled(method === 'POST' ? body : query) };
 });
 
-export function StaffPage(summary: string, reply: Operation['reply'] = 'text/html'): MethodDecorator {
+export function StaffPage(summary: string, described: Partial<Operation> = {}): MethodDecorator {
   return applyDecorators(
     Allow('staff'),
     RouteConfig({ errorFormat: 'page', ownOrigin: true }),
     HttpCode(200),
-    Describe({ summary, reply, errors: ['invalid_request'] }),
+    Describe({ summary, reply: 'text/html', errors: ['invalid_request'], ...described }),
   );
 }
 
+/** The schema of a console form with these fields, for the OpenAPI document. */
+export function formBody(...fields: string[]): z.ZodType {
+  const optional = Object.fromEntries(fields.map((name) => [name, z.string().optional()]));
+  return z.object({ [PAGE_USER]: z.string(), ...optional });
+}
+
 export function StaffForm(summary: string, ...fields: string[]): MethodDecorator {
-  const body = z.object(Object.fromEntries(fields.map((name) => [name, z.string().optional()])));
   return applyDecorators(
     Allow('staff'),
     RouteConfig({ errorFormat: 'page', ownOrigin: true }),
     HttpCode(303),
-    Describe({ summary: `Form: ${summary}`, ...(fields.length > 0 && { body }) }),
+    Describe({ summary: `Form: ${summary}`, body: formBody(...fields) }),
   );
 }
 
-/** Bad input is shown beside its form, so that what was typed is not lost. Gives what to say of it. */
-export function problemOf(error: unknown, { reply }: Visit): string {
-  if (!(error instanceof ApiError) || error.code !== 'invalid_request') throw error;
-  void reply.status(400);
+/**
+ * Returns the message for bad input or a version conflict, and throws any other error again. The caller shows the
+ * message above the form, so that the typed text is not lost.
+ */
+export function problemOf(error: unknown, { reply, fields }: Visit): string {
+  if (error instanceof VersionConflict) fields[PAGE_VERSION] = error.currentVersion;
+  else if (!(error instanceof ApiError) || error.code !== 'invalid_request') throw error;
+  void reply.status(error.status);
   return error.message.replace(/^\w/, (first) => first.toUpperCase());
 }
 

@@ -1,7 +1,6 @@
 import { Controller, Get, Param, Post, StreamableFile } from '@nestjs/common';
 import { Tag } from '../../http/access/route.decorator.js';
 import { AuditService } from '../../events/audit/audit.service.js';
-import { ApiError } from '../../platform/common/errors.js';
 import { validate } from '../../platform/common/validation.js';
 import {
   LifecycleService,
@@ -16,8 +15,9 @@ import { UsersService } from '../../users/users.service.js';
 import { ConsoleLayoutService, type Notice } from './console-layout.service.js';
 import { usersPage } from './list.pages.js';
 import { PAGE_SIZE, peopleOf, userPath } from './parts.js';
-import { jsonOrText, problemOf, StaffForm, StaffPage, type Visit, Visited } from './routes.js';
-import { deleteUserPage, userPage } from './user.page.js';
+import { formBody, jsonOrText, problemOf, StaffForm, StaffPage, type Visit, Visited } from './routes.js';
+import { accessOf, deleteUserPage, userPage } from './user.page.js';
+import { PAGE_VERSION, requireVersion } from './versions.js';
 
 const HISTORY = 15;
 
@@ -69,15 +69,16 @@ export class UserPagesController {
   }
 
   @Post(':id/claims')
-  @StaffForm('replace the claims, if they are still as they were', 'claims', 'was')
+  @StaffForm('replace the claims, if they are still as they were', 'claims', PAGE_VERSION)
   claims(@Param('id') id: string, @Visited() visit: Visit): Promise<string | undefined> {
     return this.change(id, visit, 'saved', (user) => {
       const now = JSON.stringify(user.claims);
-      if (now === visit.fields.was) return { claims: jsonOrText(visit.fields.claims) };
-      throw new ApiError(
-        'invalid_request',
+      requireVersion(
+        visit,
+        user.claims,
         `The claims have meanwhile become ${now}. Save again to replace them.`,
       );
+      return { claims: jsonOrText(visit.fields.claims) };
     });
   }
 
@@ -88,9 +89,16 @@ export class UserPagesController {
   }
 
   @Post(':id/enable')
-  @StaffForm('enable a user')
+  @StaffForm('enable a user, if their access is still as the page showed it', PAGE_VERSION)
   enable(@Param('id') id: string, @Visited() visit: Visit): Promise<string | undefined> {
-    return this.change(id, visit, 'enabled', () => ({ disabled: false }));
+    return this.change(id, visit, 'enabled', (user) => {
+      requireVersion(
+        visit,
+        accessOf(user),
+        "This user's status, roles, claims or flags have changed. Check them, then try again.",
+      );
+      return { disabled: false };
+    });
   }
 
   @Post(':id/sign-out')
@@ -101,7 +109,7 @@ export class UserPagesController {
   }
 
   @Post(':id/download')
-  @StaffPage('Form: download all that we hold about a user', userDataSchema)
+  @StaffPage('Form: download all that we hold about a user', { body: formBody(), reply: userDataSchema })
   async download(@Param('id') id: string, @Visited() visit: Visit): Promise<StreamableFile> {
     const disposition = `attachment; filename="user-${id.replace(/[^\w-]/g, '_')}.json"`;
     return new StreamableFile(await this.data.export(id, visit.actor), {
@@ -118,10 +126,22 @@ export class UserPagesController {
   }
 
   @Post(':id/delete')
-  @StaffForm('delete a user')
-  async delete(@Param('id') userId: string, @Visited() visit: Visit): Promise<void> {
+  @StaffForm('delete a user', PAGE_VERSION)
+  async delete(@Param('id') userId: string, @Visited() visit: Visit): Promise<string | undefined> {
+    const user = await this.find(userId);
+    try {
+      // The page said whether the user can sign up again, which depends on this.
+      requireVersion(
+        visit,
+        user.disabled,
+        `This user is now ${user.disabled ? 'disabled' : 'enabled'}. Confirm again to delete them.`,
+      );
+    } catch (error) {
+      return this.layout.show(visit, (view) => deleteUserPage(view, user), problemOf(error, visit));
+    }
     await this.lifecycle.delete({ userId }, visit.actor);
     this.layout.done(visit, '/users', 'deleted');
+    return undefined;
   }
 
   private async change(

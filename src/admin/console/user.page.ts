@@ -25,6 +25,11 @@ export interface UserDetails {
   people: Users;
 }
 
+/** What an administrator looks at before enabling a user. */
+export function accessOf({ disabled, roles, group_roles, claims, flags }: AdminUser): object {
+  return { disabled, roles, group_roles, claims, flags };
+}
+
 function summary(view: View, user: AdminUser): Html {
   const path = userPath(user.id);
   const facts: [string, HtmlValue][] = [
@@ -61,7 +66,7 @@ function summary(view: View, user: AdminUser): Html {
     </dl>
     <div class="actions">
       ${changeButton(view, `${path}/sign-out`, 'Sign out everywhere')}
-      ${user.disabled ? changeButton(view, `${path}/enable`, 'Enable') : changeButton(view, `${path}/disable`, 'Disable')}
+      ${user.disabled ? changeForm(view, `${path}/enable`, html`<button class="button">Enable</button>`, accessOf(user)) : changeButton(view, `${path}/disable`, 'Disable')}
       ${changeButton(view, `${path}/download`, 'Download their data')}
       <a class="button danger" href="${view.root + path}/delete">Delete…</a>
     </div>
@@ -106,9 +111,9 @@ function claims(view: View, user: AdminUser): Html {
   return changeForm(
     view,
     `${userPath(user.id)}/claims`,
-    html`<input type="hidden" name="was" value="${JSON.stringify(user.claims)}" />
-      <label class="whole">Up to 1 KiB of JSON ${editor}</label>
+    html`<label class="whole">Up to 1 KiB of JSON ${editor}</label>
       <button class="button">Save claims</button>`,
+    user.claims,
   );
 }
 
@@ -172,7 +177,7 @@ export function deleteUserPage(view: View, user: AdminUser): Content {
         ${user.disabled ? 'They are disabled, and cannot sign up again.' : 'To keep them from signing up again, disable them first.'}
       </p>
       <p class="notice small"><bdi>${user.email}</bdi> <code>${user.id}</code></p>
-      ${changeForm(view, `${userPath(user.id)}/delete`, controls)}
+      ${changeForm(view, `${userPath(user.id)}/delete`, controls, user.disabled)}
     </section>`,
   };
 }

@@ -3,8 +3,17 @@ import { Reflector } from '@nestjs/core';
 import type { FastifyRequest } from 'fastify';
 import { ApiError } from '../../platform/common/errors.js';
 import { OperatorAuthService } from './operator-auth.service.js';
+import { requirePageUser } from './page-user.js';
 import { RateLimitService } from './rate-limit.service.js';
-import { CALLERS, type Callers, requestOf, type Throttle, THROTTLED } from './route.decorator.js';
+import {
+  CALLERS,
+  type Callers,
+  requestOf,
+  type SignedIn,
+  type Staff,
+  type Throttle,
+  THROTTLED,
+} from './route.decorator.js';
 import { SessionAuthService } from './session-auth.service.js';
 import { StaffAuthService } from './staff-auth.service.js';
 import { ThrottleService } from './throttle.service.js';
@@ -47,11 +56,11 @@ export class AccessGuard implements CanActivate {
       case 'user':
         return this.sessions.signedIn(request, 'either');
       case 'browser':
-        return this.sessions.signedIn(request, 'cookie');
+        return this.onOwnPage(request, this.sessions.signedIn(request, 'cookie'));
       case 'session-holder':
         return this.sessions.heldSession(request);
       case 'staff':
-        return this.staff.identify(request);
+        return this.onOwnPage(request, this.staff.identify(request));
       case 'admin':
         if (!this.operators.hasAdmin) throw new ApiError('not_found');
         if (this.operators.isAdmin(authorization)) return undefined;
@@ -64,5 +73,11 @@ export class AccessGuard implements CanActivate {
       case undefined:
         throw new ApiError('not_found');
     }
+  }
+
+  private async onOwnPage(request: FastifyRequest, finding: Promise<SignedIn | Staff>): Promise<unknown> {
+    const caller = await finding;
+    requirePageUser(request, caller.user.user_id);
+    return caller;
   }
 }

@@ -101,6 +101,8 @@ declare module 'fastify' {
     quiet?: boolean;
     /** No other origin may read it, not even an allowed one. */
     ownOrigin?: boolean;
+    /** The form may leave out `page_user`, because apps put it on their own pages. A wrong one is still refused. */
+    pageUserOptional?: boolean;
   }
 }
 

@@ -29,6 +29,10 @@ function errorsOf(route: Route): ErrorCode[] {
   add(unsafe, 'payload_too_large', 'unsupported_media_type');
   add(unsafe && ['user', 'browser', 'session-holder'].includes(route.callers ?? ''), 'csrf_failed');
   add(unsafe && route.callers === 'staff', 'csrf_failed', 'sign_in_again');
+  add(
+    unsafe && route.errorFormat === 'page' && ['browser', 'staff'].includes(route.callers ?? ''),
+    'stale_page',
+  );
   add(route.throttled, 'rate_limited');
   add(route.path !== '/healthz', 'storage_unavailable', 'overloaded');
   return [...codes];

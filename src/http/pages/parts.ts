@@ -15,12 +15,6 @@ export function localTimes(nonce: string): Html {
   </script>`;
 }
 
-export function postButton(action: string, text: string, label = text): Html {
-  return html`<form method="post" action="${action}">
-    <button class="button" aria-label="${label}">${text}</button>
-  </form>`;
-}
-
 export function avatar(name: string, picture: string | null): Html {
   return /^https:\/\/[\w-]+\.googleusercontent\.com\//.test(picture ?? '')
     ? html`<img class="avatar" src="${picture}" alt="" referrerpolicy="no-referrer" />`

@@ -31,6 +31,7 @@ export const ERRORS = {
   gateway_misconfigured: [403, "The gateway's query looks like a role check gone wrong. Correct it."],
   not_found: [404, 'There is nothing here. Check the method and the path.'],
   request_timeout: [408, 'The request arrived too slowly. Send it again.'],
+  stale_page: [409, 'The page was shown to another user, or what it showed has changed. Load it again.'],
   unknown_cursor: [410, 'This database never gave that cursor. Start again without `after`.'],
   payload_too_large: [413, 'The body is larger than 64 KiB. Send less.'],
   unsupported_media_type: [415, 'Send the body as application/json or application/x-www-form-urlencoded.'],
