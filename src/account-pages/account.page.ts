@@ -42,7 +42,7 @@ function device(session: SessionSummary, { user, path }: AccountView, language: 
     name: text('device.unknown'),
     icon: 'app',
   };
-  // A browser's label is in the page's language, though it starts with a Latin name.
+  // A browser's label starts with a Latin name, but it must still follow the direction of the page's language.
   const direction = kind === 'app' ? 'auto' : language.direction;
   return html`<li class="row device">
     ${icon(kind)}

@@ -11,7 +11,7 @@ export interface Activity {
 
 const SHOWN = 8;
 
-/** Where to look for activity. Warnings are looked for apart, so that a busy hijacker cannot bury them. */
+/** The audit log searches. Warnings have their own, so that a hijacker cannot push them out with other activity. */
 export const ACTIVITY_SEARCHES: AuditSearch[] = [
   {
     take: 30,
@@ -51,7 +51,7 @@ function from(
   return device ? { key: `${key}_from`, device } : { key };
 }
 
-/** Undefined for what a user is not shown, such as an operator's flags and Google's suspicion of abuse. */
+/** Returns undefined for events that users do not see, such as an administrator's flags or suspected abuse. */
 function describeActivity({ type, actor, details }: AuditEvent, language: Language): Activity | undefined {
   switch (type) {
     case 'user.signed_up':
@@ -89,7 +89,7 @@ function describeActivity({ type, actor, details }: AuditEvent, language: Langua
 
 export type ShownActivity = Activity & { event: AuditEvent };
 
-/** Newest first: the last few, and the last warning of each kind, however much has happened since. */
+/** Returns the latest few events and the latest warning of each kind, however old it is. The newest is first. */
 export function recentActivity(found: AuditEvent[], language: Language): ShownActivity[] {
   const all = [...new Map(found.map((event) => [event.id, event])).values()]
     .sort((a, b) => Number(b.id) - Number(a.id))

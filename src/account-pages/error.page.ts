@@ -6,7 +6,7 @@ import type { Page } from '../http/pages/page.js';
 
 type Explanation<Key = TextKey> = Key extends `error.${infer Name}.advice` ? Name : never;
 
-/** In the words of someone signing in. The API's descriptions are for developers. */
+/** The text that a visitor sees for each error. The API's own descriptions are written for developers. */
 const EXPLANATIONS: Partial<Record<ErrorCode, Explanation>> = {
   domain_not_allowed: 'domain',
   not_invited: 'uninvited',

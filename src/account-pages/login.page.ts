@@ -18,7 +18,7 @@ export interface Login {
   /** Ends with a slash. */
   googleScripts: string;
   emulated: boolean;
-  /** The one Workspace domain allowed, or `*`, which narrows Google's account chooser. */
+  /** Limits Google's account chooser to the one allowed Workspace domain, or with `*` to any Workspace account. */
   domainHint: string | undefined;
   notice: LoginNotice | undefined;
 }

@@ -13,7 +13,7 @@ import { SessionsService } from '../sessions/sessions.service.js';
 import type { LoginNotice } from './login.page.js';
 import { PagesService } from './pages.service.js';
 
-// A bad value is passed over rather than refused: the visitor can still sign in.
+// An invalid value is ignored, so that the visitor can still sign in.
 const loginQuerySchema = z.object({
   return_to: z.unknown().optional().describe('A local path, or a URL on an allowed origin.'),
   notice: z.unknown().optional().describe('Set by the account page after signing out.'),

@@ -1,4 +1,4 @@
-// Not a module, which would be deferred, and could run after Google's script.
+// This is not a module, because modules are deferred and it could then run after Google's script.
 {
   const form = document.getElementById('sign-in') as HTMLFormElement;
   const button = document.getElementById('google-button') as HTMLElement;

@@ -15,7 +15,7 @@ const SECTIONS = [
   ['/webhooks', 'Webhooks'],
 ] as const;
 
-/** A link cannot make the console say anything else. */
+/** The URL names a notice and never holds its text, so a crafted link cannot put words on the page. */
 const NOTICES = {
   saved: 'Saved.',
   disabled: 'Disabled, and signed out everywhere.',
@@ -96,7 +96,7 @@ export class ConsoleLayoutService {
     return this.branding.render(reply, () => framed, language);
   }
 
-  /** Ends a form that worked. */
+  /** Redirects to `path` with a notice, after a form has succeeded. */
   done({ reply }: Visit, path: string, notice: Notice): void {
     void reply.redirect(this.origins.path(`/console${path}?done=${notice}`), 303);
   }

@@ -20,7 +20,7 @@ export class InvitationPagesController {
   @Get()
   @StaffPage('The open invitations')
   list(@Visited() visit: Visit): Promise<string> {
-    // A link must not fill in a form that its reader might then send.
+    // Other parameters are dropped, so that a crafted link cannot fill in the form.
     const { cursor, done } = visit.fields;
     return this.show({ ...visit, fields: { cursor, done } });
   }

@@ -26,7 +26,7 @@ const RESULTS = {
 
 export const healthBadge = ({ result }: Health): Html => badge(RESULTS[result][0], RESULTS[result][1]);
 
-export function standing(user: AdminUser): HtmlValue {
+export function statusBadges(user: AdminUser): HtmlValue {
   const blocks = [
     user.disabled && 'Disabled',
     user.blocked_by_google && 'Blocked by Google',
@@ -66,7 +66,7 @@ export function table(headings: string[], rows: HtmlValue[][], empty: string): H
   </table>`;
 }
 
-/** The same page with the same filters, further on. */
+/** A link to the next page of results, with the same filters. */
 export function nextLink({ root, fields }: View, path: string, cursor: string | null): HtmlValue {
   const query = new URLSearchParams({ ...fields, cursor: cursor ?? '' });
   query.delete('done');
@@ -145,9 +145,9 @@ export function userTable(view: View, users: AdminUser[], empty: string): Html {
   const rows = users.map((user) => [
     html`<a href="${view.root + userPath(user.id)}"><bdi>${nameOf(user)}</bdi></a>
       ${user.email !== nameOf(user) && html`<p class="muted small"><bdi>${user.email}</bdi></p>`}`,
-    standing(user),
+    statusBadges(user),
     [...new Set([...user.roles, ...user.group_roles])].map((role) => badge(role)),
     time(user.created_at),
   ]);
-  return table(['User', 'Standing', 'Roles', 'Joined'], rows, empty);
+  return table(['User', 'Status', 'Roles', 'Joined'], rows, empty);
 }

@@ -13,7 +13,7 @@ export type Fields = Partial<Record<string, string>>;
 /** One request to the console. */
 export interface Visit extends Staff {
   reply: FastifyReply;
-  /** Those of the form or the query that are not blank. */
+  /** The form fields or query parameters that are not blank. */
   fields: Fields;
 }
 
@@ -69,7 +69,7 @@ export function problemOf(error: unknown, { reply, fields }: Visit): string {
   return error.message.replace(/^\w/, (first) => first.toUpperCase());
 }
 
-/** The schemas then say what is wrong with text that is not JSON. */
+/** Invalid JSON is returned as text, so that the schema rejects it with its usual message. */
 export function jsonOrText(text = '{}'): unknown {
   try {
     return JSON.parse(text) ?? text;

@@ -50,7 +50,7 @@ export class UserPagesController {
   @Get(':id')
   @StaffPage("A user's page")
   user(@Param('id') id: string, @Visited() visit: Visit): Promise<string> {
-    // A link must not fill in a form that its reader might then save.
+    // Other parameters are dropped, so that a crafted link cannot fill in a form.
     return this.show(id, { ...visit, fields: { done: visit.fields.done } });
   }
 

@@ -12,7 +12,7 @@ import {
   eventTable,
   field,
   nameOf,
-  standing,
+  statusBadges,
   table,
   userPath,
   type Users,
@@ -53,7 +53,7 @@ function summary(view: View, user: AdminUser): Html {
       ${avatar(nameOf(user), user.picture)}
       <div>
         <h1><bdi>${nameOf(user)}</bdi></h1>
-        <p class="badges">${standing(user)}</p>
+        <p class="badges">${statusBadges(user)}</p>
       </div>
     </div>
     <dl>
@@ -73,7 +73,7 @@ function summary(view: View, user: AdminUser): Html {
   </section>`;
 }
 
-/** One is added or removed at a time, so that two administrators cannot undo each other's work. */
+/** Roles and flags are changed one at a time, so that two administrators cannot undo each other's work. */
 function labels(view: View, user: AdminUser, kind: 'role' | 'flag'): Html {
   const path = `${userPath(user.id)}/${kind}s`;
   const remove = (name: string): Html =>

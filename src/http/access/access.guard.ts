@@ -18,7 +18,7 @@ import { SessionAuthService } from './session-auth.service.js';
 import { StaffAuthService } from './staff-auth.service.js';
 import { ThrottleService } from './throttle.service.js';
 
-/** Stands before every route, and enforces its `@Allow` and `@Throttled`. */
+/** The global guard. It enforces each route's `@Allow` and `@Throttled`. */
 @Injectable()
 export class AccessGuard implements CanActivate {
   constructor(
@@ -35,7 +35,7 @@ export class AccessGuard implements CanActivate {
     const handler = context.getHandler();
     const throttle = this.reflector.get<Throttle | undefined>(THROTTLED, handler);
     if (throttle) {
-      // Behind a carrier's or an office's address, a neighbour must not be able to starve a session.
+      // A session has its own limit, because many users can share the IP address of a carrier or an office.
       const session = throttle === 'address' ? undefined : this.sessions.claimedSession(request, throttle);
       this.rateLimiter.spend(session ? 'session' : 'address', session ?? request.device.ip ?? '');
       await this.throttle.pass();

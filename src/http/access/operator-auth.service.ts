@@ -5,7 +5,7 @@ import { sameSecret } from '../../platform/common/secrets.js';
 import { unquoted } from '../../platform/config/setting-types.js';
 import { Settings } from '../../platform/config/settings.js';
 
-/** Undefined unless the scheme is Bearer; empty if the token is missing. */
+/** Returns undefined if the scheme is not Bearer, and an empty string if the token is missing. */
 export function bearerToken(authorization: string | undefined): string | undefined {
   return authorization && /^bearer( |$)/i.test(authorization)
     ? authorization.slice(7).trimStart()
@@ -14,7 +14,7 @@ export function bearerToken(authorization: string | undefined): string | undefin
 
 const formDecode = (text: string): string => unescape(text.replaceAll('+', ' '));
 
-/** A caller may have its secret from the same `--env-file` as we do, quotes and all. */
+/** Docker's `--env-file` keeps the quotes around a value, so a caller may send its secret with them. */
 const matches = (given: string, secret: string): boolean => sameSecret(unquoted(given), secret);
 
 /** Recognises the credentials that come from settings: service clients and the admin token. */

@@ -7,7 +7,7 @@ export function isSafeMethod(method: unknown): boolean {
   return method === 'GET' || method === 'HEAD' || method === 'OPTIONS';
 }
 
-/** The pages that may use the cookie, and the places that a sign-in may lead to. */
+/** Decides which origins may use the cookie, and where a sign-in may redirect to. */
 @Injectable()
 export class OriginsService {
   constructor(private readonly settings: Settings) {}
@@ -18,19 +18,19 @@ export class OriginsService {
 
   /** `SameSite=Lax` is not enough: a sibling subdomain is the same site. */
   require({ origin, 'sec-fetch-site': site }: IncomingHttpHeaders): void {
-    // A form on a `no-referrer` page hides its origin. No page can forge the browser's word that it is the same.
+    // A form on a `no-referrer` page sends `Origin: null`. We then rely on `Sec-Fetch-Site`, which no page can forge.
     if (origin === 'null' && site === 'same-origin') return;
     if (!this.allows(origin)) throw new ApiError('csrf_failed');
   }
 
-  /** For the console. A script that got into one of the app's pages must not act as its administrator. */
+  /** Accepts only our own origin, so that a script injected into one of the app's pages cannot use the console. */
   requireOwn({ origin, 'sec-fetch-site': site }: IncomingHttpHeaders): void {
     const isOwn =
       site === undefined ? origin === new URL(this.settings.issuer).origin : site === 'same-origin';
     if (!isOwn) throw new ApiError('csrf_failed');
   }
 
-  /** What lets a script on `origin` read a reply, if it may. */
+  /** Returns the CORS headers for `origin`, or undefined if it is not allowed. */
   corsHeaders(origin = ''): Record<string, string> | undefined {
     if (!this.allows(origin) && !this.settings.browser.appOrigins.includes(origin)) return undefined;
     return {
@@ -46,7 +46,7 @@ export class OriginsService {
     return this.settings.basePath + route;
   }
 
-  /** For a new user: by way of `WELCOME_URL`, if there is one. That may be on another origin, so the rest is absolute. */
+  /** A new user goes to `WELCOME_URL` first, if it is set. It may be on another origin, so `return_to` is absolute. */
   firstDestination(target: unknown): string {
     const { browser, issuer } = this.settings;
     if (!browser.welcomeUrl) return this.destination(target);
@@ -55,7 +55,7 @@ export class OriginsService {
     return url.href;
   }
 
-  /** `target`, normalised, if it is a local path or on an allowed origin; otherwise the account page. */
+  /** Returns `target`, normalised, if it is a local path or on an allowed origin. Otherwise returns the account page. */
   destination(target: unknown): string {
     const fallback = this.path('/account');
     // Browsers drop tabs and line breaks from a URL, and read a backslash as a slash.

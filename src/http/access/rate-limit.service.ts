@@ -17,7 +17,7 @@ const SPENT = {
   profile: 'Too many changes to this profile. Wait for Retry-After.',
 };
 
-/** Budgets of `RATE_LIMIT_PER_MINUTE`, in windows of a minute. None can use up another. */
+/** Enforces `RATE_LIMIT_PER_MINUTE` in fixed windows of one minute. Each kind of limit is counted separately. */
 @Injectable()
 export class RateLimitService {
   private readonly windows = new LRUCache<string, { endsAt: number; count: number }>({ max: 50_000 });

@@ -21,13 +21,13 @@ export interface ExchangeDetails {
   error?: { code: string; cause?: unknown } | undefined;
 }
 
-/** The gateway's ID if it sent a plausible one, so that its log and ours can be joined. */
+/** Uses the gateway's request ID if it is well formed, so that its log and ours can be joined. */
 export function requestId(request: IncomingMessage): string {
   const given = request.headers['x-request-id'];
   return typeof given === 'string' && /^[\w-]{1,64}$/.test(given) ? given : randomUUID();
 }
 
-/** The log line and the metrics of each request. */
+/** Writes the log line and records the metrics of each request. */
 @Injectable()
 export class RequestLogService {
   private readonly logsEverything: boolean;
@@ -39,7 +39,7 @@ export class RequestLogService {
     this.logsEverything = log.isLevelEnabled('debug');
   }
 
-  /** `quiet` successes are as frequent as the gateway's own log lines, and would only repeat them. */
+  /** Successes on a `quiet` route are logged at debug level only, because the gateway already logs each of them. */
   report({ method, route, status, ms }: Exchange, quiet: boolean, details: () => ExchangeDetails): void {
     this.metrics.requests.observe(
       { method: COMMON_METHODS.has(method) ? method : 'other', route, status },
@@ -48,7 +48,7 @@ export class RequestLogService {
     const isQuiet = quiet && status < 400;
     if (isQuiet && !this.logsEverything) return;
     const { requestId, ip, error } = details();
-    // Only what an operator has to mend has a cause.
+    // An error has a cause only if an operator has to fix something.
     const err = error?.cause;
     this.log[status >= 500 || err ? 'error' : isQuiet ? 'debug' : 'info'](
       {

@@ -45,24 +45,24 @@ export function Allow(callers: Callers): MethodDecorator {
   return hasOwnGuard ? applyDecorators(declared, UseGuards(TokenCheckedGuard)) : declared;
 }
 
-/** Whose budget a request spends: its address's, unless it has this kind of credential of ours. */
+/** A request counts against its session if it has this kind of credential, and otherwise against its IP address. */
 export type Throttle = 'address' | 'refresh-token' | 'cookie';
 
-/** Counts against `RATE_LIMIT_PER_MINUTE`, and takes turns with other work. */
+/** The route counts against `RATE_LIMIT_PER_MINUTE`, and its requests wait in `ThrottleService` under load. */
 export const Throttled = (by: Throttle = 'address'): CustomDecorator<symbol> => SetMetadata(THROTTLED, by);
 
 export interface Operation {
   summary: string;
   description?: string;
-  /** For a body that a guard validates. Those of `@Body({ schema })` are found by themselves. */
+  /** Needed only if a guard validates the body. A schema in `@Body({ schema })` is found automatically. */
   body?: z.ZodType;
   /** A schema for JSON, or the media type of anything else. */
   reply?: z.ZodType | `${string}/${string}`;
-  /** Besides those that follow from the callers, the body and throttling. */
+  /** The route's own errors. Those of authentication, body parsing and throttling are added automatically. */
   errors?: ErrorCode[];
 }
 
-/** What the OpenAPI document says of a route. */
+/** Describes a route in the OpenAPI document. */
 export const Describe = (operation: Operation): CustomDecorator<symbol> => SetMetadata(OPERATION, operation);
 
 /** Where the OpenAPI document lists a controller's routes, if not under its own name. */
@@ -77,12 +77,12 @@ export interface SignedIn {
 export interface Staff {
   user: UserAccount;
   actor: Actor;
-  /** Signed in recently enough. */
+  /** Whether the sign-in is recent enough to make changes. */
   mayChange: boolean;
 }
 
 export interface HeldSession {
-  /** Several, if the browser has several cookies of ours. */
+  /** There is more than one if the browser sent several of our cookies. */
   sessionIds: string[];
   byCookie: boolean;
   expired: boolean;
@@ -91,11 +91,11 @@ export interface HeldSession {
 declare module 'fastify' {
   interface FastifyRequest {
     device: Device;
-    /** What the route's guard found out. */
+    /** Who sent the request, as the route's guard identified them. */
     caller: unknown;
   }
   interface FastifyContextConfig {
-    /** How errors are sent, where that is not our JSON. `page` yields to a request that is itself JSON. */
+    /** The format of errors, if it is not our usual JSON. A `page` route still answers a JSON request with JSON. */
     errorFormat?: 'page' | 'risc';
     /** Successes are logged at debug level only. */
     quiet?: boolean;

@@ -26,8 +26,8 @@ export class SessionAuthService {
   ) {}
 
   /**
-   * The bearer token, or else the cookies. A token of ours, good or bad, is never passed over; one that is plainly
-   * the app's own leaves the cookie to decide.
+   * Returns the bearer token or the cookies. If a request has one of our bearer tokens, we ignore the cookie, even when
+   * that token is invalid. Any other bearer token is ignored, and we check the cookie.
    */
   presented(headers: IncomingHttpHeaders, changesState: boolean): string | string[] {
     const token = bearerToken(headers.authorization);
@@ -44,7 +44,7 @@ export class SessionAuthService {
     const access = await (byCookie
       ? this.cookies.firstLive(presented, () => device)
       : this.authenticator.bearer(presented));
-    // These routes need the user's row anyway, so they also take the database's word on the session.
+    // These routes read the user's row anyway, so the same query also checks that the session still exists.
     const user = access && (await this.sessions.userOf(access.claims.sid));
     if (!user) throw new ApiError('invalid_token');
     return { user, access, byCookie };
@@ -62,7 +62,7 @@ export class SessionAuthService {
     return { sessionIds: [access.claims.sid], byCookie: false, expired: this.tokens.hasExpired(access) };
   }
 
-  /** The session that a request's credential names, if we issued it. Needs no database. */
+  /** Returns the session ID in the request's credential, if we issued it. This does not query the database. */
   claimedSession({ headers, body }: FastifyRequest, by: 'refresh-token' | 'cookie'): string | undefined {
     if (by === 'cookie') return this.credentials.sessionsOf(this.cookie.read(headers))[0];
     const token = (body as { refresh_token?: unknown } | null | undefined)?.refresh_token;

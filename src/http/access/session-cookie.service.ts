@@ -5,15 +5,15 @@ import type { FastifyReply } from 'fastify';
 import { SECOND } from '../../platform/common/clock.js';
 import { Settings } from '../../platform/config/settings.js';
 
-/** Each costs a MAC, and one of our own a read. */
-const MAX_NAMESAKES = 8;
+/** Limits the work per request: each cookie needs a MAC check, and each genuine one a database read. */
+const MAX_COOKIES_PER_NAME = 8;
 
-/** A browser sends one cookie of a name for each domain and path that set one, as staging and production may. */
+/** Returns every cookie with this name. There can be several, such as those of staging and production. */
 export function readCookies({ cookie = '' }: IncomingHttpHeaders, name: string): string[] {
   const values: string[] = [];
   for (const pair of cookie.split(';')) {
     const value = pair.includes(name) ? parse(pair)[name] : undefined;
-    if (value && values.push(value) === MAX_NAMESAKES) break;
+    if (value && values.push(value) === MAX_COOKIES_PER_NAME) break;
   }
   return values;
 }

@@ -6,14 +6,14 @@ export const PER_TURN = 64;
 export const PER_SHORT_TURN = 2;
 export const MAX_QUEUED = 1000;
 
-/** Half a second late. A client that retries at once would otherwise fill every turn with its refusals. */
+/** Waits half a second first. Otherwise a client that retries at once would keep the event loop busy with refusals. */
 async function refuse(): Promise<never> {
   await delay(500);
   throw new ApiError('overloaded');
 }
 
 /**
- * Lets only so many costly requests start in each turn of the event loop. Otherwise a thousand connections
+ * Limits how many costly requests start in each iteration of the event loop. Otherwise a thousand connections
  * that sign in would put a thousand signature checks ahead of every `/v1/verify` and security event.
  */
 @Injectable()
@@ -31,7 +31,7 @@ export class ThrottleService {
     return new Promise((resolve) => this.queued.push(resolve));
   }
 
-  /** Node accepts one connection in each turn. While more may be waiting, Google's among them, turns stay short. */
+  /** Node accepts one connection per iteration. More may be waiting, including Google's, so we shorten the next one. */
   noteConnection(): void {
     if (this.passed > 0) this.allowance = PER_SHORT_TURN;
   }

@@ -24,7 +24,7 @@ function requestBodyOf({ body, errorFormat, path }: Route): JsonObject | undefin
   }
   if (!body) return undefined;
   const media = { schema: body };
-  // A form can only say strings.
+  // These routes take JSON only, because a form can hold nothing but strings.
   const takesForms = !/^\/v1\/(me|admin)/.test(path);
   return {
     required: 'required' in media.schema,

@@ -3,7 +3,7 @@ import { errorResponses } from './responses.js';
 
 const text = (description: string): JsonObject => ({ description, schema: { type: 'string' } });
 
-/** `/v1/verify` is answered ahead of the router, so there is no controller to read it from. */
+/** `/v1/verify` is handled before the router and has no controller, so it is described by hand. */
 export function forwardAuthPaths(): Record<string, JsonObject> {
   const operation = {
     tags: ['Gateway'],

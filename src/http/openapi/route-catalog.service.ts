@@ -24,12 +24,12 @@ export interface Route extends Omit<Operation, 'body'> {
   callers: Callers | undefined;
   throttled: boolean;
   errorFormat: FastifyContextConfig['errorFormat'];
-  /** As OpenAPI has them. */
+  /** In OpenAPI's format. */
   parameters: JsonObject[];
   body: JsonObject | undefined;
 }
 
-/** As much of an operation as @nestjs/swagger finds by itself. */
+/** The parts of an operation that @nestjs/swagger finds by itself. */
 interface Scanned {
   operationId: string;
   tags: [string];
@@ -38,7 +38,7 @@ interface Scanned {
   responses: JsonObject;
 }
 
-/** Leaves out what goes without saying, and a description that the schema would give a second time. */
+/** Removes `required: false`, which is the default, and the schema's copy of the description. */
 function withoutRepeats({ required, schema, ...parameter }: JsonObject): JsonObject {
   return {
     ...parameter,
@@ -47,7 +47,7 @@ function withoutRepeats({ required, schema, ...parameter }: JsonObject): JsonObj
   };
 }
 
-/** Every controller route: what Nest's decorators say, by way of @nestjs/swagger, and what ours add. */
+/** Lists every controller route, with the metadata of Nest's decorators (from @nestjs/swagger) and of ours. */
 @Injectable()
 export class RouteCatalogService {
   /** Set at start, since a provider cannot ask for its application. */
@@ -59,7 +59,7 @@ export class RouteCatalogService {
   ) {}
 
   async routes(): Promise<Route[]> {
-    // Loaded on demand: most replicas are never asked.
+    // It is loaded on demand, because most replicas are never asked for the document.
     const { SwaggerModule } = await import('@nestjs/swagger');
     const { paths } = SwaggerModule.createDocument(this.app, { openapi: '3.1.0' } as OpenAPIObject, {
       operationIdFactory: (controller, method) => `${controller} ${method}`,
@@ -73,7 +73,7 @@ export class RouteCatalogService {
   }
 
   private toRoute(method: string, path: string, scanned: Scanned): Route {
-    // A handler with several paths has a number behind its name.
+    // If a handler has several paths, a number follows its name.
     const [controllerName, handlerName = ''] = scanned.operationId.split(/[ []/);
     const controller = this.discovery.getControllers().find(({ name }) => name === controllerName)
       ?.metatype as new () => object;

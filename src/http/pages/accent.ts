@@ -2,14 +2,14 @@ import { Html } from '../../platform/common/html.js';
 
 type Colour = number[];
 
-/** `--page` and `--card` of look.css, and the colour that stands out from them. */
+/** `--page` and `--card` from theme.css. `far` is the colour with the most contrast to them. */
 const LIGHT = { page: [244, 245, 248], card: [255, 255, 255], far: [0, 0, 0] };
 const DARK = { page: [15, 17, 22], card: [25, 28, 36], far: [255, 255, 255] };
 
 const mix = (from: Colour, to: Colour, share: number): Colour =>
   from.map((value, at) => Math.round(value + share * ((to[at] ?? 0) - value)));
 
-/** As WCAG 2 defines it. */
+/** The contrast ratio, as WCAG 2 defines it. */
 function contrast(...pair: [Colour, Colour]): number {
   const [a = 0, b = 0] = pair.map((colour) => {
     const [red = 0, green = 0, blue = 0] = colour.map((value) =>

@@ -9,7 +9,10 @@ export interface DeviceLabel {
   icon: Icon;
 }
 
-/** The name that the app gave, or "Chrome on Android". An app's user agent, which no list knows, is shown as it is, or by its first product. */
+/**
+ * Returns the device name that the app sent, or a label such as "Chrome on Android". A user agent that is not a
+ * browser's is shown unchanged, or cut to its first product name if it is long.
+ */
 export function deviceLabel(
   { user_agent: userAgent, device_name: given }: { user_agent?: unknown; device_name?: unknown },
   { text }: Language,

@@ -1,6 +1,6 @@
 import { type Html, html } from '../../platform/common/html.js';
 
-/** Outlines on a grid of 24. */
+/** SVG paths on a 24 by 24 grid. */
 const OUTLINES = {
   computer: 'M6 5h12a1 1 0 0 1 1 1v10H5V6a1 1 0 0 1 1-1zM2.5 19h19',
   phone: 'M9 3h6a2 2 0 0 1 2 2v14a2 2 0 0 1-2 2H9a2 2 0 0 1-2-2V5a2 2 0 0 1 2-2zM11 18h2',

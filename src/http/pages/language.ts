@@ -21,7 +21,7 @@ export class Language {
       : 'ltr';
   }
 
-  /** Right to left, each value is isolated, so that a Latin name does not reorder the words around it. */
+  /** In right-to-left languages each value is isolated, so that a Latin name does not reorder the words around it. */
   readonly text = (key: TextKey, values: Record<string, string> = {}): string =>
     this.texts[key].replace(PLACEHOLDER, (_, name: string) =>
       this.direction === 'rtl' ? `\u2068${values[name] ?? ''}\u2069` : (values[name] ?? ''),

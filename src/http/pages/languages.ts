@@ -59,10 +59,10 @@ function check(files: Files, english: Texts): void {
   }
 }
 
-/** Our languages, under the operator's texts. */
+/** The built-in languages, with the operator's texts applied on top. */
 export class Languages {
   readonly english: Language;
-  /** For each language that has any, the texts that are shown in English for want of its own. */
+  /** The keys that each incomplete language is missing. Those texts are shown in English. */
   readonly gaps = new Map<string, string[]>();
   private readonly all = new Map<string, Language>();
 
@@ -71,7 +71,7 @@ export class Languages {
     const theirs: Files = folder === undefined ? new Map<string, never>() : readFolder(folder);
     const english = ours.get('en') as Texts;
     if (folder !== undefined) check(theirs, english);
-    // English comes first, for `*`; and a language before its regions.
+    // Order matters: English is first so that `*` selects it, and each language comes before its regions.
     for (const tag of new Set(['en', ...[...ours.keys(), ...theirs.keys()].sort()])) {
       const base = new Intl.Locale(tag).language;
       const own = { ...ours.get(base), ...theirs.get(base), ...theirs.get(tag) };

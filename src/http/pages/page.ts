@@ -15,13 +15,13 @@ export interface Page {
   navigation?: Html;
   /** Shown at the right of the header. */
   headerAction?: Html;
-  /** `nonce` is what the Content-Security-Policy asks of a script. */
+  /** Each script tag needs `nonce` to pass the Content-Security-Policy. */
   scripts?: (nonce: string) => Html;
   /** Sources to add to the policy. */
   allow?: Partial<Record<'script' | 'style' | 'frame' | 'connect' | 'img' | 'form', string[]>>;
 }
 
-export interface Trimmings {
+export interface Branding {
   language?: { tag: string; direction: string };
   logo?: string | undefined;
   styles?: Html | undefined;
@@ -50,14 +50,14 @@ function policy(nonce: string, allow: Page['allow'] = {}): string {
     .join('; ');
 }
 
-/** Sets the page's headers and gives its markup. Styles and scripts are inline, so a gateway routes no assets. */
+/** Sets the page's headers and returns its markup. Styles and scripts are inline, so gateways need no asset routes. */
 export function renderPage(
   reply: FastifyReply,
   appName: string,
   page: Page,
-  trimmings: Trimmings = {},
+  branding: Branding = {},
 ): string {
-  const { language, logo, styles, footer } = trimmings;
+  const { language, logo, styles, footer } = branding;
   const img = [...(page.allow?.img ?? []), ...(logo ? [new URL(logo).origin] : [])];
   const nonce = randomBytes(16).toString('base64');
   void reply.type('text/html; charset=utf-8').headers({

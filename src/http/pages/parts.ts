@@ -8,7 +8,7 @@ export function time(iso: string): Html {
   return html`<time dir="ltr" datetime="${iso}">${iso.slice(0, 16).replace('T', ' ')} UTC</time>`;
 }
 
-/** Turns each `time` into the visitor's own. */
+/** A script that shows each `time` element in the visitor's time zone. */
 export function localTimes(nonce: string): Html {
   return html`<script nonce="${nonce}">
     ${browserFile('http/pages/browser/local-times.js')};

@@ -1,6 +1,6 @@
 import { type Html, html } from './html.js';
 
-/** What every page begins with: ours, the demo's and the emulator's. */
+/** The HTML skeleton that the pages of the service, the demo and the emulator share. */
 export function htmlDocument(
   title: string,
   head: Html,

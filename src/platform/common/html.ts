@@ -1,6 +1,6 @@
 import escapeHtml from 'escape-html';
 
-/** Markup that is safe to send. Only the `html` tag should make one from anything but a constant. */
+/** Markup that is safe to send. Use the constructor only for constants, and the `html` tag for everything else. */
 export class Html {
   constructor(readonly markup: string) {}
 }

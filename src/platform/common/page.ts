@@ -10,7 +10,7 @@ export const pageLimit = z
   .transform(Number)
   .describe('How many to return, from 1 to 1000.');
 
-/** Cuts rows that were read with `LIMIT limit + 1` to a page, and gives the cursor of the next. */
+/** Takes rows that were read with `LIMIT limit + 1`. Returns one page of them, and the cursor of the next page. */
 export function toPage<T>(rows: T[], limit: number, cursorOf: (row: T) => string): [T[], string | null] {
   const last = rows.length > limit ? rows[limit - 1] : undefined;
   return [rows.slice(0, limit), last === undefined ? null : cursorOf(last)];
@@ -21,7 +21,7 @@ const time = z.union(
   'must be a day or a time, such as 2030-01-31 or 2030-01-31T09:30:00Z',
 );
 
-/** Both ends count, as Unix milliseconds. A day is in UTC. */
+/** A time range that includes both ends, parsed to Unix milliseconds. Days are in UTC. */
 export const period = {
   since: time
     .transform((text) => Date.parse(text))
