@@ -46,7 +46,7 @@ export async function consolePages(rig, { engines }) {
       `INSERT INTO invitations SELECT user_id, email, email, '[]', '{}', 0, 0, ${Date.now() + 1e9} FROM accounts LIMIT 50000`,
     );
     await database.query(
-      `INSERT INTO webhook_events SELECT user_id, 'app', 'user.created', user_id, created_at, 14, NULL, 'HTTP 500' FROM accounts LIMIT 50000`,
+      `INSERT INTO webhook_events (id, endpoint, type, user_id, occurred_at, failures, due_at, last_error) SELECT user_id, 'app', 'user.created', user_id, created_at, 14, NULL, 'HTTP 500' FROM accounts LIMIT 50000`,
     );
     const start = performance.now();
     const endpoint = {

@@ -40,7 +40,7 @@ describe.each(ENGINES)('webhooks on %s', (engine) => {
     expect(JSON.parse(receiver.taken[0].body)).toEqual({
       type: 'user.created',
       timestamp: user.created_at,
-      data: { user_id: user.id, user: (await api.admin('GET', path)).body },
+      data: { user_id: user.id, user: (await api.admin('GET', path)).body, sequence: expect.any(Number) },
     });
     expect(await news()).toEqual(['user.created']);
 
@@ -84,7 +84,9 @@ describe.each(ENGINES)('webhooks on %s', (engine) => {
     receiver.answer = () => 200;
     await world.advance('30s');
     await drained(api);
-    expect(receiver.taken.map(({ data }) => data)).toEqual(Array(2).fill({ user_id: user.id, user: null }));
+    expect(receiver.taken.map(({ data }) => data)).toEqual(
+      Array(2).fill({ user_id: user.id, user: null, sequence: expect.any(Number) }),
+    );
   });
 
   test('a change and its event are stored together or not at all', async () => {

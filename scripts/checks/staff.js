@@ -30,6 +30,6 @@ export default [
     'webhooks: a redirect is no delivery',
     'webhooks',
     'redirect',
-    ['webhooks/sender', 'status < 300) return', 'status < 400) return'],
+    ['webhooks/delivery-rules', 'status < 300) return', 'status < 400) return'],
   ],
 ];

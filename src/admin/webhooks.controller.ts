@@ -9,6 +9,7 @@ import { KnownInputGuard, Reads } from './known-input.guard.js';
 
 const statesSchema = z.object({ endpoints: z.array(views.endpointStateSchema) });
 const retriedSchema = z.object({ retried: z.int() });
+const sendingSchema = z.object({ waiting: z.int().describe('How many events will be sent.') });
 
 @Controller('v1/admin/webhooks')
 @Tag('Admin')
@@ -21,6 +22,14 @@ export class WebhooksController {
   @Describe({ summary: 'Show what waits for each endpoint', reply: statesSchema })
   async states(): Promise<z.infer<typeof statesSchema>> {
     return { endpoints: await this.webhooks.states() };
+  }
+
+  @Post(':name/send-now')
+  @HttpCode(200)
+  @Allow('admin')
+  @Describe({ summary: "End an endpoint's pause, and send its waiting events now", reply: sendingSchema })
+  async sendNow(@Param('name') name: string, @Admin() actor: Actor): Promise<z.infer<typeof sendingSchema>> {
+    return { waiting: await this.webhooks.sendNow(name, actor) };
   }
 
   @Get('failed')

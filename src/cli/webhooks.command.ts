@@ -6,6 +6,8 @@ import type { WebhooksService } from '../webhooks/webhooks.service.js';
 import { dataCommand, type DataOptions, examples, nextPageHint, report, table } from './output.js';
 import { commandSettings } from './services.js';
 
+const NO_ENDPOINT = 'There is no such endpoint. Set WEBHOOK_<NAME>_URL and WEBHOOK_<NAME>_SECRET.';
+
 async function withWebhooks<T>(work: (webhooks: WebhooksService) => Promise<T>): Promise<T> {
   const settings = await commandSettings();
   const { withServices } = await import('./standalone/with-modules.js');
@@ -17,8 +19,7 @@ async function withWebhooks<T>(work: (webhooks: WebhooksService) => Promise<T>):
 async function test(name: string | undefined, options: DataOptions): Promise<void> {
   const { webhooks } = await commandSettings();
   const chosen = webhooks.filter((endpoint) => endpoint.name === (name?.toLowerCase() ?? endpoint.name));
-  if (chosen.length === 0)
-    throw new Error('There is no such endpoint. Set WEBHOOK_<NAME>_URL and WEBHOOK_<NAME>_SECRET.');
+  if (chosen.length === 0) throw new Error(NO_ENDPOINT);
   const endpoints = await (await import('../webhooks/sender.js')).testEndpoints(chosen, new Clock());
   report(options, { endpoints }, () => table(endpoints.map((it) => [it.name, it.failure ?? 'delivered'])));
   if (endpoints.some(({ failure }) => failure))
@@ -35,9 +36,25 @@ async function status(options: DataOptions): Promise<void> {
     it.oldest_waiting_since,
     it.last_error,
     String(it.given_up),
+    it.paused_until && `until ${it.paused_until} (${it.pause_reason ?? ''})`,
   ]);
   report(options, { endpoints }, () =>
-    table([['ENDPOINT', 'WAITING', 'SINCE', 'LAST ERROR', 'GIVEN UP'], ...rows]),
+    table([['ENDPOINT', 'WAITING', 'SINCE', 'LAST ERROR', 'GIVEN UP', 'PAUSED'], ...rows]),
+  );
+}
+
+async function sendNow(name: string | undefined, options: DataOptions): Promise<void> {
+  const waiting = await withWebhooks(async (webhooks) => {
+    const names = name === undefined ? (await webhooks.states()).map((it) => it.name) : [name];
+    if (names.length === 0) throw new Error(NO_ENDPOINT);
+    let total = 0;
+    for (const endpoint of names) total += await webhooks.sendNow(endpoint, COMMAND_LINE);
+    return total;
+  });
+  report(
+    options,
+    { waiting },
+    () => `Released ${count(waiting, 'event')}. A running service sends them now.`,
   );
 }
 
@@ -65,10 +82,10 @@ async function failed(options: DataOptions): Promise<void> {
 async function retry(id: string | undefined, options: DataOptions & { all?: boolean }): Promise<void> {
   if ((id === undefined) !== Boolean(options.all)) throw new Error('Name an event or give --all.');
   const retried = await withWebhooks((webhooks) => webhooks.retry(id, COMMAND_LINE));
-  report(
-    options,
-    { retried },
-    () => `Queued ${count(retried, 'event')} again. A running service sends them.`,
+  report(options, { retried }, () =>
+    retried === 0
+      ? 'No event was given up. To send the events that are waiting, run `tokensignin webhooks send-now`.'
+      : `Queued ${count(retried, 'event')} again. A running service sends them.`,
   );
 }
 
@@ -84,6 +101,15 @@ export function webhooksCommand(): Command {
       dataCommand('status', 'Show what waits for each endpoint.', 'tokensignin webhooks status').action(
         status,
       ),
+    )
+    .addCommand(
+      dataCommand(
+        'send-now',
+        'End any pause, and send the waiting events now.',
+        'tokensignin webhooks send-now',
+      )
+        .argument('[endpoint]', 'its name (default: all)')
+        .action(sendNow),
     )
     .addCommand(
       dataCommand('failed', 'List the events that were given up.', 'tokensignin webhooks failed')

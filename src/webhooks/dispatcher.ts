@@ -1,19 +1,20 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { Log } from '../platform/common/log.js';
-import type { Attempt, EventQueueService } from './event-queue.service.js';
+import type { Attempt } from './delivery-rules.js';
+import type { EventQueueService } from './event-queue.service.js';
 import type { Sender } from './sender.js';
 
-/** Attempts that one replica has in flight to one endpoint. It bounds the memory too, whatever the backlog. */
-const IN_FLIGHT = 32;
+/** The most requests that one replica has open to one endpoint. This also limits memory, whatever the backlog. */
+const MAX_IN_FLIGHT = 32;
 
-/** Milliseconds between looks at the queue, and the longest that a slow attempt holds up the next ones. */
-export const LOOK_INTERVAL = 250;
+/** Milliseconds between polls of the queue. A slow attempt delays the next ones by this much at most. */
+export const POLL_INTERVAL = 250;
 
-/** Delivers one endpoint's events. Each endpoint has its own, so none waits for another. */
+/** Delivers one endpoint's events. Each endpoint has its own dispatcher, so none waits for another. */
 export class Dispatcher {
-  private readonly flying = new Set<Promise<void>>();
-  private readonly landed: Attempt[] = [];
-  private rested = performance.eventLoopUtilization();
+  private readonly inFlight = new Set<Promise<void>>();
+  private readonly finished: Attempt[] = [];
+  private loadAtLastPoll = performance.eventLoopUtilization();
   private lastFailure: string | undefined;
 
   constructor(
@@ -24,57 +25,58 @@ export class Dispatcher {
   ) {}
 
   /**
-   * Goes on while there is more and the endpoint takes it, for up to a second. The busier the replica was since the last
-   * look, the later it starts and the sooner it stops, down to one round: in a rush, users come first and the queue grows.
+   * Sends for up to a second, while events are due and the endpoint accepts them. A busy replica starts later
+   * and stops sooner, but always sends one batch. Under load, users' requests come first and the queue grows.
    */
   async deliver(stopping: AbortSignal): Promise<void> {
-    const idle = 1 - performance.eventLoopUtilization(this.rested).utilization;
-    await delay(LOOK_INTERVAL * (1 - idle));
+    const idle = 1 - performance.eventLoopUtilization(this.loadAtLastPoll).utilization;
+    await delay(POLL_INTERVAL * (1 - idle));
     try {
       await this.sendUntil(performance.now() + 1000 * idle ** 3, stopping);
     } finally {
-      this.rested = performance.eventLoopUtilization();
+      this.loadAtLastPoll = performance.eventLoopUtilization();
     }
+  }
+
+  /** A request that is still open after a second is closed, and retried like any other failure. */
+  async stop(): Promise<void> {
+    await waitFor(this.inFlight, 1000);
+    this.sender.close();
+    await waitFor(this.inFlight, 1000);
+    await this.settle().catch(() => undefined);
   }
 
   private async sendUntil(end: number, stopping: AbortSignal): Promise<void> {
     await this.settle();
-    let more = await this.queue.hasDue(this.endpoint);
-    while (more && !stopping.aborted && this.flying.size < IN_FLIGHT) {
-      const room = IN_FLIGHT - this.flying.size;
-      const claimed = await this.queue.claim(this.endpoint, room);
-      for (const [event, message] of claimed) {
-        const flight: Promise<void> = this.sender.send(message).then((failure) => {
-          this.flying.delete(flight);
-          this.landed.push({ event, failure });
+    let continues = await this.queue.hasWork(this.endpoint);
+    while (continues && !stopping.aborted && this.inFlight.size < MAX_IN_FLIGHT) {
+      const { claimed, more } = await this.queue.claim(this.endpoint, MAX_IN_FLIGHT - this.inFlight.size);
+      const requests = claimed.map(([attempt, message]) => {
+        const request: Promise<void> = this.sender.send(message).then((failure) => {
+          this.inFlight.delete(request);
+          this.finished.push({ ...attempt, failure });
         });
-        this.flying.add(flight);
-      }
-      await this.untilLanded(LOOK_INTERVAL);
-      more = (await this.settle()) && claimed.length === room && performance.now() < end;
+        this.inFlight.add(request);
+        return request;
+      });
+      await waitFor(requests, POLL_INTERVAL);
+      const { allFailed, wokeEvents } = await this.settle();
+      continues = (more || wokeEvents) && !allFailed && performance.now() < end;
     }
   }
 
-  /** What is still in flight after a second fails, and is tried again like any other failure. */
-  async stop(): Promise<void> {
-    await this.untilLanded(1000);
-    this.sender.close();
-    await this.untilLanded(1000);
-    await this.settle().catch(() => undefined);
-  }
-
-  private untilLanded(limit: number): Promise<unknown> {
-    return Promise.race([Promise.all(this.flying), delay(limit, undefined, { ref: false })]);
-  }
-
-  /** Says whether any was delivered. If this fails, they are all sent again once their hold is over. */
-  private async settle(): Promise<boolean> {
-    const attempts = this.landed.splice(0);
-    await this.queue.settle(attempts);
-    const failure = attempts.find((attempt) => attempt.failure)?.failure;
+  /** If the results cannot be stored, the events are sent again when their leases end. */
+  private async settle(): Promise<{ allFailed: boolean; wokeEvents: boolean }> {
+    const attempts = this.finished.splice(0);
+    const wokeEvents = await this.queue.settle(this.endpoint, attempts);
+    const failure = attempts.find((attempt) => attempt.failure)?.failure?.reason;
     if (failure && failure !== this.lastFailure)
       this.log.warn({ endpoint: this.endpoint, failure }, 'A webhook failed');
     if (attempts.length > 0) this.lastFailure = failure;
-    return attempts.some((attempt) => !attempt.failure);
+    return { allFailed: attempts.length > 0 && attempts.every((attempt) => attempt.failure), wokeEvents };
   }
+}
+
+function waitFor(requests: Iterable<Promise<void>>, limit: number): Promise<unknown> {
+  return Promise.race([Promise.all(requests), delay(limit, undefined, { ref: false })]);
 }

@@ -5,9 +5,7 @@ import { type Clock, isoTime, SECOND } from '../platform/common/clock.js';
 import { newId } from '../platform/common/random.js';
 import type { Endpoint } from '../platform/config/webhook-settings.js';
 import type { AdminUser } from '../users/user-views.js';
-
-/** For a whole attempt, from the look-up of the name to the end of the reply. */
-export const TIMEOUT = 10 * SECOND;
+import { type Failure, failureOf, TIMEOUT } from './delivery-rules.js';
 
 /** A reply is read only so that its connection can be used again. */
 const MAX_REPLY = 64 * 1024;
@@ -18,6 +16,8 @@ export interface Message {
   occurredAt: number;
   userId: string | null;
   user: AdminUser | null;
+  /** Of two messages about one user, the one with the higher number has the newer data. */
+  sequence: number | null;
 }
 
 /** Posts to one endpoint, by the Standard Webhooks specification, over connections of its own. */
@@ -36,9 +36,13 @@ export class Sender {
     this.agent = new this.client.Agent({ keepAlive: true, timeout: 4 * SECOND });
   }
 
-  /** Gives why it failed, if it did. That holds nothing of the URL or the reply, either of which may hold a secret. */
-  send({ id, type, occurredAt, userId, user }: Message): Promise<string | undefined> {
-    const body = JSON.stringify({ type, timestamp: isoTime(occurredAt), data: { user_id: userId, user } });
+  /** Returns the failure, or undefined if the message was delivered. It never rejects. */
+  send({ id, type, occurredAt, userId, user, sequence }: Message): Promise<Failure | undefined> {
+    const body = JSON.stringify({
+      type,
+      timestamp: isoTime(occurredAt),
+      data: { user_id: userId, user, sequence },
+    });
     const headers = {
       'content-type': 'application/json',
       'content-length': Buffer.byteLength(body),
@@ -47,13 +51,16 @@ export class Sender {
     };
     return new Promise((resolve) => {
       let status: number | undefined;
-      let failure = 'the connection was closed';
+      let retryAfter: string | undefined;
+      let wasSent = false;
+      let reason = 'the connection was closed';
       const request = this.client.request(
         this.url,
         { method: 'POST', headers, agent: this.agent },
         (reply) => {
           let size = 0;
           status = reply.statusCode;
+          retryAfter = reply.headers['retry-after'];
           reply
             .on('error', () => undefined)
             .on('data', (chunk: Buffer) => (size += chunk.length) > MAX_REPLY && request.destroy());
@@ -63,10 +70,15 @@ export class Sender {
         () => request.destroy(Object.assign(new Error(), { code: 'no answer in 10 s' })),
         TIMEOUT,
       );
-      request.on('error', (error: NodeJS.ErrnoException) => (failure = error.code ?? failure));
+      request.on('error', (error: NodeJS.ErrnoException) => (reason = error.code ?? reason));
+      request.on('finish', () => (wasSent = true));
       request.on('close', () => {
         clearTimeout(timer);
-        resolve(status === undefined ? failure : refusal(status));
+        resolve(
+          status === undefined
+            ? { reason, unanswered: wasSent }
+            : failureOf(status, retryAfter, this.clock.now()),
+        );
       });
       request.end(body);
     });
@@ -76,11 +88,6 @@ export class Sender {
   close(): void {
     this.agent.destroy();
   }
-}
-
-function refusal(status: number): string | undefined {
-  if (status >= 200 && status < 300) return undefined;
-  return `HTTP ${status}${status >= 300 && status < 400 ? ', and redirects are not followed' : ''}`;
 }
 
 /** Sends each endpoint an event that is about nobody, past the queue. Gives each one's failure, if any. */
@@ -97,9 +104,10 @@ export function testEndpoints(
         occurredAt: clock.now(),
         userId: null,
         user: null,
+        sequence: null,
       });
       sender.close();
-      return { name: endpoint.name, failure: failure ?? null };
+      return { name: endpoint.name, failure: failure?.reason ?? null };
     }),
   );
 }

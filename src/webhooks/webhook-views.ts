@@ -9,6 +9,8 @@ export const endpointStateSchema = z.object({
   oldest_waiting_since: z.iso.datetime().nullable(),
   last_error: z.string().nullable().describe('Of the oldest that waits.'),
   given_up: z.int(),
+  paused_until: z.iso.datetime().nullable().describe('Set while the endpoint is paused at its own request.'),
+  pause_reason: z.string().nullable().describe('The reply that asked for the pause.'),
 });
 
 export const failedEventSchema = z.object({

@@ -3,6 +3,7 @@ import { TypeOrmModule } from '@nestjs/typeorm';
 import { AuditModule } from '../events/audit/audit.module.js';
 import { OutboxModule } from '../events/outbox/outbox.service.js';
 import { WebhookEvent } from '../events/outbox/webhook-event.entity.js';
+import { JobsModule } from '../platform/jobs/jobs.service.js';
 import { RevocationsModule } from '../sessions/revocations/revocations.module.js';
 import { UsersModule } from '../users/users.module.js';
 import { EventQueueService } from './event-queue.service.js';
@@ -12,6 +13,7 @@ import { WebhooksService } from './webhooks.service.js';
   imports: [
     TypeOrmModule.forFeature([WebhookEvent]),
     AuditModule,
+    JobsModule,
     OutboxModule,
     RevocationsModule,
     UsersModule,

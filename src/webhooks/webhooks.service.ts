@@ -15,7 +15,8 @@ import { Database } from '../platform/database/database.js';
 import { OutboxService } from '../events/outbox/outbox.service.js';
 import { WebhookEvent } from '../events/outbox/webhook-event.entity.js';
 import { FreshnessService } from '../sessions/revocations/freshness.service.js';
-import { Dispatcher, LOOK_INTERVAL } from './dispatcher.js';
+import { activePause } from './delivery-rules.js';
+import { Dispatcher, POLL_INTERVAL } from './dispatcher.js';
 import { EventQueueService } from './event-queue.service.js';
 import { Sender } from './sender.js';
 import type { EndpointState, FailedPage, FailedQuery } from './webhook-views.js';
@@ -52,7 +53,7 @@ export class WebhooksService {
         this.log,
       );
       const looking = repeat(
-        LOOK_INTERVAL,
+        POLL_INTERVAL,
         async (signal) => this.freshness.holds('now') && dispatcher.deliver(signal),
         (err) =>
           this.log.warn(
@@ -70,10 +71,12 @@ export class WebhooksService {
       events,
     }: Pick<EndpointState, 'name' | 'events'>): Promise<EndpointState> => {
       const where = { endpoint, due_at: MoreThanOrEqual(0) };
-      const [waiting, givenUp] = await Promise.all([
+      const [waiting, givenUp, delivery] = await Promise.all([
         this.events.countBy(where),
         this.events.countBy({ endpoint, due_at: IsNull() }),
+        this.queue.stateOf(endpoint),
       ]);
+      const pause = activePause(delivery, this.clock.now());
       const [oldest] = waiting === 0 ? [] : await this.events.find({ where, order: { id: 'ASC' }, take: 1 });
       const since = oldest ? isoTime(oldest.occurred_at) : null;
       return {
@@ -83,6 +86,8 @@ export class WebhooksService {
         oldest_waiting_since: since,
         last_error: oldest?.last_error ?? null,
         given_up: givenUp,
+        paused_until: pause ? isoTime(pause.until) : null,
+        pause_reason: pause?.reason ?? null,
       };
     };
     return Promise.all((await this.outbox.known()).map(stateOf));
@@ -90,13 +95,17 @@ export class WebhooksService {
 
   healthOf(state: EndpointState): Health {
     const { waiting, oldest_waiting_since: since, last_error: error, given_up: givenUp } = state;
+    const { paused_until: pausedUntil, pause_reason: reason } = state;
     const parts = [
-      since ? `${waiting} waiting, since ${since}${error ? ` (${error})` : ''}.` : 'Nothing is waiting.',
+      pausedUntil && `Paused until ${pausedUntil}, because the endpoint answered ${reason ?? ''}.`,
+      since
+        ? `${waiting} waiting, since ${since}${error && error !== reason ? ` (${error})` : ''}.`
+        : 'Nothing is waiting.',
       givenUp > 0 && `${givenUp} given up. Mend the endpoint, and send them again.`,
     ];
     const isLate = this.ageOf(state) > PATIENCE;
     return {
-      result: isLate ? 'fail' : givenUp > 0 || error ? 'warn' : 'pass',
+      result: isLate ? 'fail' : givenUp > 0 || error || pausedUntil ? 'warn' : 'pass',
       detail: parts.filter(Boolean).join(' '),
     };
   }
@@ -140,6 +149,18 @@ export class WebhooksService {
     return total;
   }
 
+  /** Ends the endpoint's pause, and makes its waiting events due. Returns how many are waiting. */
+  async sendNow(name: string, actor: Actor): Promise<number> {
+    const state = (await this.states()).find((it) => it.name === name.toLowerCase());
+    if (!state)
+      throw new ApiError('not_found', 'There is no such endpoint. The webhook status lists their names.');
+    await this.database.transaction(async (tx) => {
+      await this.queue.release(tx, state.name);
+      await this.audit.record(tx, { type: 'webhooks.resumed', actor, details: { endpoint: state.name } });
+    });
+    return state.waiting;
+  }
+
   private async givenUp(): Promise<object> {
     return { endpoint: In((await this.outbox.known()).map(({ name }) => name)), due_at: IsNull() };
   }
@@ -160,5 +181,8 @@ export class WebhooksService {
     gauge('waiting_events', 'Events that an endpoint has yet to take.', (state) => state.waiting);
     gauge('oldest_waiting_seconds', 'The age of the oldest of those.', (state) => this.ageOf(state) / SECOND);
     gauge('given_up_events', 'Events that were given up, and can be sent again.', (state) => state.given_up);
+    gauge('paused', '1 while an endpoint is paused at its own request.', (state) =>
+      state.paused_until ? 1 : 0,
+    );
   }
 }

@@ -13,7 +13,7 @@ export class Receiver {
   attempts = [];
   /** Those that it answered with 2xx. */
   taken = [];
-  /** Gives a status, or answers by itself and gives nothing. */
+  /** Returns a status or a promise of one. It may also write the reply itself and return nothing. */
   answer = () => 204;
 
   async start() {
@@ -28,7 +28,7 @@ export class Receiver {
         ...new Webhook(this.secret).verify(body, headers),
       };
       this.attempts.push(attempt);
-      const status = this.answer(response, attempt);
+      const status = await this.answer(response, attempt);
       if (status < 300) this.taken.push(attempt);
       if (status) response.writeHead(status).end();
     });

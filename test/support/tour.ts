@@ -28,6 +28,8 @@ async function tourConsole(world, call, admin) {
     await call('GET', `/console${path}`, visit);
   await admin('POST', '/webhooks/failed/retry');
   await post('/webhooks/retry');
+  await admin('POST', '/webhooks/app/send-now');
+  await post('/webhooks/app/send-now');
   await post('/invitations', { email: 'by-console@gmail.com' });
   await post(`/invitations/${(await admin('GET', '/invitations')).invitations[0].id}/withdraw`);
   for (const role of ['a', 'not a role']) await post(`${user}/roles`, { role });

@@ -3,7 +3,7 @@ import { Tag } from '../../http/access/route.decorator.js';
 import type { Health } from '../../platform/common/health.js';
 import { validate } from '../../platform/common/validation.js';
 import { UsersService } from '../../users/users.service.js';
-import { failedQuerySchema } from '../../webhooks/webhook-views.js';
+import { type EndpointState, failedQuerySchema } from '../../webhooks/webhook-views.js';
 import { WebhooksService } from '../../webhooks/webhooks.service.js';
 import { ConsoleLayoutService } from './console-layout.service.js';
 import { PAGE_SIZE } from './parts.js';
@@ -42,7 +42,14 @@ export class WebhookPagesController {
     this.layout.done(visit, '/webhooks', 'retried');
   }
 
-  private async endpoints(): Promise<[string, Health][]> {
-    return (await this.webhooks.states()).map((state) => [state.name, this.webhooks.healthOf(state)]);
+  @Post('webhooks/:name/send-now')
+  @StaffForm("end an endpoint's pause, and send its waiting events now")
+  async sendNow(@Param('name') name: string, @Visited() visit: Visit): Promise<void> {
+    await this.webhooks.sendNow(name, visit.actor);
+    this.layout.done(visit, '/webhooks', 'retried');
+  }
+
+  private async endpoints(): Promise<[EndpointState, Health][]> {
+    return (await this.webhooks.states()).map((state) => [state, this.webhooks.healthOf(state)]);
   }
 }

@@ -1,7 +1,7 @@
 import { time } from '../../http/pages/parts.js';
 import type { Health } from '../../platform/common/health.js';
 import { html } from '../../platform/common/html.js';
-import type { FailedPage } from '../../webhooks/webhook-views.js';
+import type { EndpointState, FailedPage } from '../../webhooks/webhook-views.js';
 import type { Content, View } from './console-layout.service.js';
 import * as parts from './parts.js';
 
@@ -9,11 +9,17 @@ const { changeButton, nextLink, table } = parts;
 
 export function webhooksPage(
   view: View,
-  endpoints: [string, Health][],
+  endpoints: [EndpointState, Health][],
   failed: FailedPage,
   users: parts.Users,
 ): Content {
-  const states = endpoints.map(([name, health]) => [name, parts.healthBadge(health), health.detail]);
+  const states = endpoints.map(([{ name, waiting, paused_until: pausedUntil }, health]) => [
+    name,
+    [parts.healthBadge(health), pausedUntil && parts.badge('Paused', 'warn')],
+    health.detail,
+    (waiting > 0 || pausedUntil) &&
+      changeButton(view, `/webhooks/${name}/send-now`, 'Send now', `Send now to ${name}`),
+  ]);
   const rows = failed.events.map((event) => [
     time(event.occurred_at),
     html`<strong>${event.type}</strong>
@@ -26,7 +32,7 @@ export function webhooksPage(
     body: html`<h1>Webhooks</h1>
       <section class="card">
         <h2>Endpoints</h2>
-        ${table(['Name', 'State', 'Queue'], states, 'There are none. They come from the settings WEBHOOK_<NAME>_URL and WEBHOOK_<NAME>_SECRET.')}
+        ${table(['Name', 'State', 'Queue', 'Action'], states, 'There are none. They come from the settings WEBHOOK_<NAME>_URL and WEBHOOK_<NAME>_SECRET.')}
       </section>
       <section class="card">
         <h2>Failed deliveries</h2>

@@ -17,6 +17,7 @@ export const AUDIT_TYPES = [
   'sessions.ended',
   'keys.rotated',
   'webhooks.retried',
+  'webhooks.resumed',
   'risc.sessions-revoked',
   'risc.tokens-revoked',
   'risc.token-revoked',

@@ -10,6 +10,9 @@ export const WEBHOOK_MEMORY = 90 * DAY;
 @Entity('webhook_events')
 @Index('webhook_events_by_due', ['endpoint', 'due_at'])
 @Index('webhook_events_deferred', ['endpoint', 'user_id', 'id'], { where: 'deferred_at IS NOT NULL' })
+@Index('webhook_events_leased', ['endpoint', 'user_id', 'leased_until'], {
+  where: 'leased_until IS NOT NULL',
+})
 export class WebhookEvent {
   /** The `webhook-id`. */
   @TextColumn({ primary: true }) id!: string;
@@ -23,4 +26,8 @@ export class WebhookEvent {
   @TextColumn({ nullable: true }) last_error!: string | null;
   /** Set while the event waits for an attempt about the same user to end. */
   @IntegerColumn({ nullable: true }) deferred_at!: number | null;
+  /** Until this time, no other attempt about the same user may start for this endpoint. */
+  @IntegerColumn({ nullable: true }) leased_until!: number | null;
+  /** Set when the event is made due ahead of schedule. If that attempt fails, it is due at this time again. */
+  @IntegerColumn({ nullable: true }) retry_at!: number | null;
 }

@@ -7,6 +7,7 @@ import { repeat } from '../common/repeat.js';
 import { Database, DuplicateKeyError } from '../database/database.js';
 import type { Transaction } from '../database/transaction.js';
 import { Job } from './job.entity.js';
+import { lockJob, updateJobState } from './jobs.sql.js';
 
 export interface Schedule {
   name: string;
@@ -43,6 +44,17 @@ export class JobsService {
   async publish(name: string, state: object): Promise<void> {
     if (JSON.stringify(await this.stateOf(name)) !== JSON.stringify(state))
       await this.jobs.upsert({ name, holder: '', free_at: 0, state }, ['name']);
+  }
+
+  /** Reads a state that no lease guards, and keeps other replicas from changing it until `tx` ends. */
+  async lockState<State>(tx: Transaction, name: string): Promise<Partial<State>> {
+    const [row] = await tx.query<{ state: string }>(lockJob(name));
+    return JSON.parse(row?.state ?? '{}') as Partial<State>;
+  }
+
+  /** Call `lockState` first, in the same transaction. */
+  async saveState(tx: Transaction, name: string, state: object): Promise<void> {
+    await tx.query(updateJobState(name, state));
   }
 
   /** Does `work` if its turn is due, or `now` whoever has it. It says what to leave, and when the next turn is due. */

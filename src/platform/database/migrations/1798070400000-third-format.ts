@@ -9,6 +9,9 @@ export class ThirdFormat1798070400000 implements MigrationInterface {
     const int = postgres ? 'BIGINT' : 'INTEGER';
     const statements = [
       `ALTER TABLE webhook_events ADD COLUMN deferred_at ${int}`,
+      `ALTER TABLE webhook_events ADD COLUMN leased_until ${int}`,
+      `ALTER TABLE webhook_events ADD COLUMN retry_at ${int}`,
+      `CREATE INDEX webhook_events_leased ON webhook_events (endpoint, user_id, leased_until) WHERE leased_until IS NOT NULL`,
       `CREATE INDEX webhook_events_deferred ON webhook_events (endpoint, user_id, id) WHERE deferred_at IS NOT NULL`,
     ];
     for (const statement of statements) await runner.query(statement);
