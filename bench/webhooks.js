@@ -1,4 +1,4 @@
-// What one endpoint costs a sign-up, and a backlog of 100,000 events.
+// Measures how much one endpoint slows sign-ups, and how long a backlog of 100,000 events takes to deliver.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createServer } from 'node:http';

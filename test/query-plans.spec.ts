@@ -6,7 +6,7 @@ import { ENGINES } from './support/settings.js';
 import { useStaffedWorld } from './support/staff.js';
 import { tour } from './support/tour.js';
 
-/** Notes each statement on its way to the real database, with each set of values: the plan depends on them. */
+/** Records each statement sent to the database, once for each set of values, because the plan depends on them. */
 function recordStatements(database) {
   const seen = new Map();
   const note = (statement) => (seen.set(`${statement.text} ${statement.values}`, statement), statement);
@@ -33,7 +33,7 @@ async function fill(api) {
   for (const insert of [
     `accounts (google_sub, user_id, created_at, email_key) SELECT 's' || i, 'u' || i, 0, 'e' || i`,
     `sessions SELECT 's' || i, 'u' || i, 'app', 'c', 'h', 0, 0, 0, 0, ${later} + i, 0, 0, NULL, NULL, NULL, NULL, NULL, NULL`,
-    // The console's chart reads up to 30,000 IDs. Were that most of the log, a scan would be the right plan.
+    // The console's chart reads up to 30,000 IDs. If that were most of the log, a scan would be the right plan.
     ...Array(6).fill(
       `audit_events (occurred_at, type, actor, user_id, details) SELECT ${later}, 'user.signed_in', 'user', 'u' || i, '{}'`,
     ),

@@ -18,7 +18,7 @@ const drained = (api) => eventually(async () => expect(await queued(api)).toEqua
 async function start(engine, more) {
   const receiver = await newReceiver();
   const world = await freshWorld(engine, { ...receiver.settings(), ...more });
-  /** The types delivered since the last look. */
+  /** Returns the event types delivered since the previous call. */
   const news = async () => (
     await drained(world.api),
     receiver.taken
@@ -32,7 +32,7 @@ async function start(engine, more) {
 afterEach(() => clock.reset());
 
 describe.each(ENGINES)('webhooks on %s', (engine) => {
-  test('each door tells of its change once, and what changes nothing tells nothing', async () => {
+  test('each route and command sends one event for a change, and none if nothing changed', async () => {
     const { api, receiver, news } = await start(engine);
     const { user, sub, access_token: token } = await api.signIn();
     const path = `/users/${user.id}`;
@@ -146,7 +146,7 @@ describe.each(ENGINES)('webhooks on %s', (engine) => {
     expect(hanging.attempts.length).toBeLessThanOrEqual(64);
   });
 
-  test('an import is silent unless asked', async () => {
+  test('an import sends events only with --webhooks', async () => {
     const { api, news } = await start(engine);
     const file = join(scratch(), 'users.csv');
     for (const [flags, expected] of [
@@ -174,7 +174,7 @@ test('each secret of a list signs, and an endpoint gets only the events that it 
   expect(() => new Webhook(newSecret()).verify(body, headers)).toThrow('No matching signature');
 });
 
-test('a redirect is not followed, an endless reply is cut off, and silence ends', async () => {
+test('a redirect is not followed, an endless reply is cut off, and a request without a reply times out', async () => {
   const [elsewhere, moved, endless, silent] = await Promise.all([1, 2, 3, 4].map(newReceiver));
   moved.answer = (response) => void response.writeHead(307, { location: elsewhere.url }).end();
   silent.answer = () => undefined;
@@ -199,7 +199,7 @@ test('a redirect is not followed, an endless reply is cut off, and silence ends'
   expect([elsewhere.attempts.length, endless.attempts.length, written < 2 ** 26]).toEqual([0, 1, true]);
 });
 
-test('the commands and doctor show the state, and mend it', async () => {
+test('the commands and doctor show the state, and resend what was given up', async () => {
   const { api, receiver } = await start('sqlite');
   const run = (...args) => runCommand(args, api.env);
   const id = await giveUp(api, 'u');

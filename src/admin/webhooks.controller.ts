@@ -19,7 +19,7 @@ export class WebhooksController {
 
   @Get()
   @Allow('admin')
-  @Describe({ summary: 'Show what waits for each endpoint', reply: statesSchema })
+  @Describe({ summary: 'Show the queue and any pause of each endpoint', reply: statesSchema })
   async states(): Promise<z.infer<typeof statesSchema>> {
     return { endpoints: await this.webhooks.states() };
   }
@@ -43,7 +43,7 @@ export class WebhooksController {
   @Post('failed/retry')
   @HttpCode(200)
   @Allow('admin')
-  @Describe({ summary: 'Send all of them again', reply: retriedSchema })
+  @Describe({ summary: 'Resend all events that were given up', reply: retriedSchema })
   async retryAll(@Admin() actor: Actor): Promise<z.infer<typeof retriedSchema>> {
     return { retried: await this.webhooks.retry(undefined, actor) };
   }
@@ -51,7 +51,7 @@ export class WebhooksController {
   @Post('failed/:id/retry')
   @HttpCode(200)
   @Allow('admin')
-  @Describe({ summary: 'Send one of them again', reply: retriedSchema })
+  @Describe({ summary: 'Resend one event that was given up', reply: retriedSchema })
   async retry(@Param('id') id: string, @Admin() actor: Actor): Promise<z.infer<typeof retriedSchema>> {
     return { retried: await this.webhooks.retry(id, actor) };
   }

@@ -24,7 +24,7 @@ async function test(name: string | undefined, options: DataOptions): Promise<voi
   report(options, { endpoints }, () => table(endpoints.map((it) => [it.name, it.failure ?? 'delivered'])));
   if (endpoints.some(({ failure }) => failure))
     throw new Error(
-      'An endpoint must answer 2xx within 10 s, also to a type that it does not know. Check its URL and secret.',
+      'An endpoint must answer 2xx within 10 s, even for an event type that it does not know. Check its URL and secret.',
     );
 }
 
@@ -91,16 +91,18 @@ async function retry(id: string | undefined, options: DataOptions & { all?: bool
 
 export function webhooksCommand(): Command {
   return new Command('webhooks')
-    .description('Try the endpoints, and see and resend what they have not taken.')
+    .description('Test the endpoints, and list and resend undelivered events.')
     .addCommand(
       dataCommand('test', 'Send a signed webhook.test event now.', 'tokensignin webhooks test')
         .argument('[endpoint]', 'its name (default: all)')
         .action(test),
     )
     .addCommand(
-      dataCommand('status', 'Show what waits for each endpoint.', 'tokensignin webhooks status').action(
-        status,
-      ),
+      dataCommand(
+        'status',
+        'Show the queue and any pause of each endpoint.',
+        'tokensignin webhooks status',
+      ).action(status),
     )
     .addCommand(
       dataCommand(
@@ -114,13 +116,13 @@ export function webhooksCommand(): Command {
     .addCommand(
       dataCommand('failed', 'List the events that were given up.', 'tokensignin webhooks failed')
         .option('--limit <number>', 'how many, up to 1000', '100')
-        .option('--cursor <cursor>', 'continue from the page before')
+        .option('--cursor <cursor>', 'continue from the previous page')
         .action(failed),
     )
     .addCommand(
-      dataCommand('retry', 'Send events again that were given up.', 'tokensignin webhooks retry --all')
-        .argument('[id]', 'of one event')
-        .option('--all', 'every one')
+      dataCommand('retry', 'Resend events that were given up.', 'tokensignin webhooks retry --all')
+        .argument('[id]', 'the ID of one event')
+        .option('--all', 'all events that were given up')
         .action(retry),
     )
     .addHelpText('after', examples('tokensignin webhooks test'));

@@ -7,7 +7,7 @@ import type { Endpoint } from '../platform/config/webhook-settings.js';
 import type { AdminUser } from '../users/user-views.js';
 import { type Failure, failureOf, TIMEOUT } from './delivery-rules.js';
 
-/** A reply is read only so that its connection can be used again. */
+/** The most bytes of a reply that we read. We read it only so that the connection can be reused. */
 const MAX_REPLY = 64 * 1024;
 
 export interface Message {
@@ -20,7 +20,7 @@ export interface Message {
   sequence: number | null;
 }
 
-/** Posts to one endpoint, by the Standard Webhooks specification, over connections of its own. */
+/** Posts signed messages to one endpoint, using its own connection pool. */
 export class Sender {
   private readonly url: URL;
   private readonly client: typeof http | typeof https;
@@ -32,7 +32,7 @@ export class Sender {
   ) {
     this.url = new URL(endpoint.url);
     this.client = this.url.protocol === 'https:' ? https : http;
-    // An idle connection goes before most servers would close it.
+    // We close an idle connection before most servers would, so that a request does not race with the close.
     this.agent = new this.client.Agent({ keepAlive: true, timeout: 4 * SECOND });
   }
 
@@ -84,13 +84,13 @@ export class Sender {
     });
   }
 
-  /** Attempts in flight fail at once. */
+  /** Closes all connections. Requests in flight fail at once. */
   close(): void {
     this.agent.destroy();
   }
 }
 
-/** Sends each endpoint an event that is about nobody, past the queue. Gives each one's failure, if any. */
+/** Sends a test event directly to each endpoint, without the queue. Returns each endpoint's failure, if any. */
 export function testEndpoints(
   endpoints: Endpoint[],
   clock: Clock,

@@ -7,7 +7,7 @@ export const endpointStateSchema = z.object({
   events: z.array(z.enum(WEBHOOK_TYPES)),
   waiting: z.int(),
   oldest_waiting_since: z.iso.datetime().nullable(),
-  last_error: z.string().nullable().describe('Of the oldest that waits.'),
+  last_error: z.string().nullable().describe('The last error of the oldest waiting event.'),
   given_up: z.int(),
   paused_until: z.iso.datetime().nullable().describe('Set while the endpoint is paused at its own request.'),
   pause_reason: z.string().nullable().describe('The reply that asked for the pause.'),

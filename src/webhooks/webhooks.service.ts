@@ -23,10 +23,10 @@ import type { EndpointState, FailedPage, FailedQuery } from './webhook-views.js'
 
 const RETRY_BATCH = 500;
 
-/** An event that has waited for longer is worth a look. */
-const PATIENCE = 15 * MINUTE;
+/** An endpoint is reported as failing when an event has waited longer than this. */
+const LATE_THRESHOLD = 15 * MINUTE;
 
-/** Starts the deliveries, and is the operator's door to them. */
+/** Starts delivery, and lets operators see the queues and resend events. */
 @Injectable()
 export class WebhooksService {
   constructor(
@@ -52,16 +52,16 @@ export class WebhooksService {
         this.queue,
         this.log,
       );
-      const looking = repeat(
+      const polling = repeat(
         POLL_INTERVAL,
         async (signal) => this.freshness.holds('now') && dispatcher.deliver(signal),
         (err) =>
           this.log.warn(
             { err, endpoint: endpoint.name },
-            'Reading the webhooks failed, and will be tried again',
+            'Reading the webhook queue failed, and will be tried again',
           ),
       );
-      return { stop: () => looking.stop().then(() => dispatcher.stop()) };
+      return { stop: () => polling.stop().then(() => dispatcher.stop()) };
     });
   }
 
@@ -101,16 +101,16 @@ export class WebhooksService {
       since
         ? `${waiting} waiting, since ${since}${error && error !== reason ? ` (${error})` : ''}.`
         : 'Nothing is waiting.',
-      givenUp > 0 && `${givenUp} given up. Mend the endpoint, and send them again.`,
+      givenUp > 0 && `${givenUp} given up. Fix the endpoint, and send them again.`,
     ];
-    const isLate = this.ageOf(state) > PATIENCE;
+    const isLate = this.ageOf(state) > LATE_THRESHOLD;
     return {
       result: isLate ? 'fail' : givenUp > 0 || error || pausedUntil ? 'warn' : 'pass',
       detail: parts.filter(Boolean).join(' '),
     };
   }
 
-  /** What was given up, newest first. */
+  /** Lists the events that were given up, newest first. */
   async failed({ cursor, limit }: FailedQuery): Promise<FailedPage> {
     const where = { ...(await this.givenUp()), id: LessThan(cursor ?? '~') };
     const found = await this.events.find({ where, order: { id: 'DESC' }, take: limit + 1 });
@@ -126,7 +126,7 @@ export class WebhooksService {
     return { events, next_cursor: next };
   }
 
-  /** Starts one event that was given up afresh, under its old ID; or all of them. Gives how many. */
+  /** Queues a given-up event again under the same ID, or all of them if `id` is undefined. Returns how many. */
   async retry(id: string | undefined, actor: Actor): Promise<number> {
     const where = { ...(await this.givenUp()), ...(id !== undefined && { id }) };
     let total = 0;
@@ -174,12 +174,16 @@ export class WebhooksService {
     const gauge = (name: string, help: string, read: (state: EndpointState) => number): void =>
       this.metrics.gauges(`webhook_${name}`, help, 'endpoint', async () => {
         if (!this.freshness.holds('now')) return [];
-        // One scrape's gauges share a reading.
+        // The gauges of one scrape share one read of the database.
         reading ??= this.states().finally(() => (reading = undefined));
         return (await reading).map((state) => [state.name, read(state)]);
       });
-    gauge('waiting_events', 'Events that an endpoint has yet to take.', (state) => state.waiting);
-    gauge('oldest_waiting_seconds', 'The age of the oldest of those.', (state) => this.ageOf(state) / SECOND);
+    gauge('waiting_events', 'Events that are waiting for delivery.', (state) => state.waiting);
+    gauge(
+      'oldest_waiting_seconds',
+      'The age of the oldest waiting event.',
+      (state) => this.ageOf(state) / SECOND,
+    );
     gauge('given_up_events', 'Events that were given up, and can be sent again.', (state) => state.given_up);
     gauge('paused', '1 while an endpoint is paused at its own request.', (state) =>
       state.paused_until ? 1 : 0,

@@ -10,7 +10,7 @@ const KILLS = Number(process.env.KILLS ?? 3);
 const rig = useRig();
 const newReceiver = useReceivers();
 
-/** Makes, changes and deletes users on any replica, and notes each event that a reply has promised. */
+/** Creates, changes and deletes users on random replicas, and records the event due for each successful reply. */
 async function work(replicas, promised, isRunning) {
   const ask = (send) => send(replicas[randomInt(replicas.length)]).catch(() => delay(100, {}));
   while (isRunning()) {
@@ -34,7 +34,7 @@ test.each(ENGINES)(
   async (engine) => {
     const receiver = await newReceiver();
     const failed = new Map();
-    // At most twice for an event, since the third pause is a minute and the fourth five.
+    // An event fails at most twice, because the later retries come after a minute or more.
     receiver.answer = (response, { id }) => {
       if (Math.random() > 0.3 || failed.get(id) === 2) return 204;
       failed.set(id, (failed.get(id) ?? 0) + 1);

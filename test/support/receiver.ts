@@ -6,12 +6,12 @@ import { Webhook } from 'standardwebhooks';
 
 export const newSecret = () => `whsec_${randomBytes(32).toString('base64')}`;
 
-/** An app's webhook endpoint. It believes only what the specification's own package verifies. */
+/** An app's webhook endpoint. It accepts only requests that the `standardwebhooks` package verifies. */
 export class Receiver {
   secret = newSecret();
   /** Every attempt. */
   attempts = [];
-  /** Those that it answered with 2xx. */
+  /** The attempts that it answered with 2xx. */
   taken = [];
   /** Returns a status or a promise of one. It may also write the reply itself and return nothing. */
   answer = () => 204;
@@ -47,14 +47,14 @@ export class Receiver {
   }
 }
 
-/** Gives a function that makes receivers, which stop after the file's tests. */
+/** Returns a function that starts receivers, which stop after the file's tests. */
 export function useReceivers() {
   const receivers = [];
   afterAll(() => receivers.forEach((receiver) => receiver.stop()));
   return () => receivers[receivers.push(new Receiver()) - 1].start();
 }
 
-/** Stores an event as the service does one that it has given up. Gives its ID. */
+/** Stores an event that was given up, and returns its ID. */
 export async function giveUp(api, userId, lastError = 'HTTP 500') {
   const id = crypto.randomUUID();
   await api.sql(

@@ -30,13 +30,13 @@ export class WebhookPagesController {
   }
 
   @Post('webhooks/retry')
-  @StaffForm('send again all that was given up')
+  @StaffForm('resend all events that were given up')
   retryAll(@Visited() visit: Visit): Promise<void> {
     return this.retry(undefined, visit);
   }
 
   @Post('webhooks/:id/retry')
-  @StaffForm('send one event again')
+  @StaffForm('resend one event that was given up')
   async retry(@Param('id') id: string | undefined, @Visited() visit: Visit): Promise<void> {
     await this.webhooks.retry(id, visit.actor);
     this.layout.done(visit, '/webhooks', 'retried');

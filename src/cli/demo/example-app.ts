@@ -6,9 +6,9 @@ import { renderPage } from '../../http/pages/page.js';
 import { demoPage, type DemoUrls, welcomePage } from './demo.page.js';
 
 export interface Hijacking {
-  /** The receiver's answer to Google. */
+  /** The HTTP status with which tokensignin answered Google's event. */
   status: number;
-  /** From sending the event until the example API's verifier refused the token. */
+  /** Milliseconds from sending the event until the example API's verifier refused the token. */
   ms: number;
 }
 
@@ -22,7 +22,7 @@ export interface Shop {
   reportHijacked: (accessToken: string) => Promise<Hijacking>;
 }
 
-/** The signature is of the body's very bytes, so this route gets them unparsed. */
+/** The signature covers the exact bytes of the body, so this route receives it unparsed. */
 function receiveWebhooks(app: FastifyInstance, { webhookSecret, customers }: Shop): void {
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', { parseAs: 'string' }, (_request, body, done) => done(null, body));
@@ -40,7 +40,7 @@ function receiveWebhooks(app: FastifyInstance, { webhookSecret, customers }: Sho
   });
 }
 
-/** Stands for any other service. `/api/orders` is all that one needs: it never calls tokensignin per request. */
+/** An example of your own service. `/api/orders` checks tokens locally, with no call to tokensignin per request. */
 export async function startExampleApp(shop: Shop): Promise<FastifyInstance> {
   const { port, urls, verifier, customers, reportHijacked } = shop;
   const app = fastify({ forceCloseConnections: true });

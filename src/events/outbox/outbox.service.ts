@@ -9,7 +9,7 @@ import { insertEvents } from './outbox.sql.js';
 
 const NAME = 'webhooks';
 
-/** Rows in one insert. */
+/** The most rows in one INSERT. */
 const CHUNK = 500;
 
 type Subscriber = Pick<Endpoint, 'name' | 'events'>;
@@ -19,7 +19,7 @@ export interface UserEvent {
   userId: string;
 }
 
-/** The writing side of webhooks. An event is queued in the transaction of its change, so neither is without the other. */
+/** Queues webhook events. An event is stored in the transaction of its change, so both commit or neither does. */
 @Injectable()
 export class OutboxService {
   private subscribers: Subscriber[] | undefined;
@@ -30,7 +30,7 @@ export class OutboxService {
     private readonly clock: Clock,
   ) {}
 
-  /** For a replica, at start. It tells commands whom to queue for, since a shell may lack these settings. */
+  /** A replica calls this at start. It stores the endpoints for commands, whose shell may lack the settings. */
   async announce(): Promise<void> {
     const endpoints = (this.subscribers = this.settings.webhooks.map(({ name, events }) => ({
       name,
@@ -39,7 +39,7 @@ export class OutboxService {
     await this.jobs.publish(NAME, endpoints.length > 0 ? { endpoints } : {});
   }
 
-  /** Those of the settings, and those of the replica that started last. */
+  /** Returns the endpoints in the settings. A command also gets those of the replica that started last. */
   async known(tx?: Transaction): Promise<Subscriber[]> {
     if (this.subscribers) return this.subscribers;
     const { endpoints = [] } = await this.jobs.stateOf<{ endpoints: Subscriber[] }>(NAME, tx);

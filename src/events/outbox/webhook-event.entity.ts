@@ -3,10 +3,10 @@ import { DAY } from '../../platform/common/clock.js';
 import type { WebhookType } from '../../platform/config/webhook-settings.js';
 import { IntegerColumn, TextColumn } from '../../platform/database/columns.js';
 
-/** How long an event is kept that was given up, or whose endpoint is gone. */
+/** How long an undelivered event is kept, even if it was given up or its endpoint was removed. */
 export const WEBHOOK_MEMORY = 90 * DAY;
 
-/** An event that one endpoint has yet to take. It holds nothing of the user but their ID. */
+/** An event that has not been delivered to one endpoint yet. It holds no user data except the ID. */
 @Entity('webhook_events')
 @Index('webhook_events_by_due', ['endpoint', 'due_at'])
 @Index('webhook_events_deferred', ['endpoint', 'user_id', 'id'], { where: 'deferred_at IS NOT NULL' })
@@ -21,7 +21,7 @@ export class WebhookEvent {
   @TextColumn() user_id!: string;
   @IntegerColumn() occurred_at!: number;
   @IntegerColumn() failures!: number;
-  /** When to try next. During an attempt, that is when its replica is given up for dead. Null once the event is. */
+  /** The time of the next attempt, or null if the event was given up. During an attempt, it is the end of the lease. */
   @IntegerColumn({ nullable: true }) due_at!: number | null;
   @TextColumn({ nullable: true }) last_error!: string | null;
   /** Set while the event waits for an attempt about the same user to end. */

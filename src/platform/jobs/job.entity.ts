@@ -1,13 +1,13 @@
 import { Entity } from 'typeorm';
 import { IntegerColumn, JsonColumn, TextColumn } from '../database/columns.js';
 
-/** Work that one replica at a time does, and what it has to tell the others. */
+/** A job that one replica at a time runs, or just a state that replicas share. */
 @Entity('jobs')
 export class Job {
   @TextColumn({ primary: true }) name!: string;
-  /** Random for each turn. */
+  /** A random value that identifies the current lease. */
   @TextColumn() holder!: string;
-  /** When the next turn may begin. During a turn, that is when its holder is given up for dead. */
+  /** When the next run may start. During a run, this is when the lease expires. */
   @IntegerColumn() free_at!: number;
   @JsonColumn() state!: object;
 }

@@ -11,9 +11,9 @@ import { lockJob, updateJobState } from './jobs.sql.js';
 
 export interface Schedule {
   name: string;
-  /** Milliseconds of silence after which another replica takes over. */
+  /** Milliseconds without a heartbeat after which another replica takes over. */
   timeout: number;
-  /** No turn is due later than this from now. One that is was set by a wrong clock, or under other settings. */
+  /** The longest wait between runs. A longer one came from a wrong clock or from other settings, and is ignored. */
   longestPause: number;
 }
 
@@ -21,13 +21,13 @@ export class LeaseLostError extends Error {}
 
 export interface Lease<State> {
   startedAt: number;
-  /** What the turn before left. */
+  /** The state that the previous run stored. */
   state: Partial<State>;
-  /** Throws unless the turn is still ours, and keeps it so until `tx` ends. A replica that froze then writes nothing. */
+  /** Throws if the lease was lost, and otherwise holds it until `tx` ends. This stops a stalled replica from writing. */
   confirm(tx: Transaction): Promise<void>;
 }
 
-/** Takes turns through a row, which needs no session of its own and so works through any pooler. */
+/** Runs a job on one replica at a time. The lease is a row, not a session lock, so it works through any pooler. */
 @Injectable()
 export class JobsService {
   constructor(
@@ -40,7 +40,7 @@ export class JobsService {
     return (await (tx?.use(this.jobs) ?? this.jobs).findOneBy({ name }))?.state ?? {};
   }
 
-  /** For a state that no turn guards. */
+  /** Stores a state that no lease guards. */
   async publish(name: string, state: object): Promise<void> {
     if (JSON.stringify(await this.stateOf(name)) !== JSON.stringify(state))
       await this.jobs.upsert({ name, holder: '', free_at: 0, state }, ['name']);
@@ -57,7 +57,10 @@ export class JobsService {
     await tx.query(updateJobState(name, state));
   }
 
-  /** Does `work` if its turn is due, or `now` whoever has it. It says what to leave, and when the next turn is due. */
+  /**
+   * Runs `work` if the job is due, and returns whether it ran. With `now`, it takes the lease from any holder.
+   * `work` returns the state to store and the time of the next run.
+   */
   async run<State extends object>(
     schedule: Schedule,
     when: 'due' | 'now',
@@ -83,7 +86,7 @@ export class JobsService {
     return true;
   }
 
-  /** Gives the row as it was, if we got the turn. In the lane of revocations, so that no crowd of sign-ins delays it. */
+  /** Returns the previous row if we got the lease. It uses the revocation queue, so that sign-ins cannot delay it. */
   private async claim(
     { name, timeout, longestPause }: Schedule,
     when: 'due' | 'now',
