@@ -17,6 +17,26 @@ export const base = {
   globalTeardown: '<rootDir>/test/support/global-teardown.js',
 };
 
+// Most tests in these specs start a process or wait for real timers. `npm run test:slow` runs them.
+const slowSpecs = [
+  'backup',
+  'commands',
+  'diagnosis',
+  'model',
+  'move',
+  'outages',
+  'search',
+  'transfer',
+  'unknown-input',
+  'upgrade',
+  'webhooks',
+  'workspace-commands',
+].map((name) => `test/${name}.spec.ts`);
+
+// A plain `npm test` leaves the slow specs out. Any file, test name or project on the command line can select them.
+const hasSelection = process.argv.slice(2).some((argument) => !argument.startsWith('-'));
+const slow = { ...base, displayName: 'slow', testMatch: slowSpecs.map((path) => `<rootDir>/${path}`) };
+
 export default {
   // Jest runs a project's global setup only if one of its files is selected, so unit specs start no database.
   projects: [
@@ -26,7 +46,13 @@ export default {
       globalSetup: '<rootDir>/test/support/global-unit-setup.js',
       testMatch: ['<rootDir>/{src,packages}/**/*.spec.ts'],
     },
-    { ...base, displayName: 'service', testMatch: ['<rootDir>/test/*.spec.ts'] },
+    {
+      ...base,
+      displayName: 'service',
+      testMatch: ['<rootDir>/test/*.spec.ts'],
+      testPathIgnorePatterns: slowSpecs,
+    },
+    ...(hasSelection ? [slow] : []),
   ],
   // This only ends a test that hangs. With both cores busy, a test can take four times as long as it does alone.
   testTimeout: 180_000,
