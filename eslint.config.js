@@ -38,14 +38,14 @@ const layering = layers.slice(1).flatMap((row, index) =>
 );
 
 export default defineConfig(
-  { ignores: ['**/dist', '**/node_modules', 'coverage'] },
+  { ignores: ['**/dist', '**/node_modules', 'coverage', '.stryker-tmp'] },
   { files: ['**/*.{js,ts}'], extends: [js.configs.recommended], languageOptions: { globals: globals.node } },
   {
     files: ['src/**/*.css'],
     language: 'css/css',
     plugins: { css },
     extends: ['css/recommended'],
-    // The variables are in theme.css. Where a browser lacks a newer property, the page only looks plainer.
+    // The variables are defined in theme.css. A browser that lacks a newer property shows a plainer page that still works.
     rules: {
       'css/no-invalid-properties': ['error', { allowUnknownVariables: true }],
       'css/use-baseline': 'off',

@@ -1,4 +1,4 @@
-// Builds a package of packages/ as ES modules, and as CommonJS for loaders that can take nothing else, such as Jest's.
+// Builds a package of packages/ as ES modules, and as CommonJS for loaders that need it, such as Jest's.
 // Usage: node scripts/build-library.js FOLDER OUT
 import { spawnSync } from 'node:child_process';
 import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
@@ -33,7 +33,7 @@ export function buildLibrary(folder, out) {
   toCommonJs(out, join(out, 'cjs'));
   writeFileSync(join(out, 'cjs/package.json'), '{ "type": "commonjs" }\n');
   if (!JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8')).dependencies?.jose) return;
-  // It comes only as ES modules, so this build has a copy of its own.
+  // jose is published only as ES modules, so the CommonJS build includes a converted copy.
   toCommonJs(dirname(require.resolve('jose')), join(out, 'cjs/jose'));
   cpSync(join(dirname(require.resolve('jose/package.json')), 'LICENSE.md'), join(out, 'cjs/jose/LICENSE.md'));
 }

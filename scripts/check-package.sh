@@ -16,7 +16,7 @@ check() {
   node -e "assert.equal(typeof require('tokensignin/verifier').createVerifier, 'function')"
   node --input-type=module -e "import { createVerifier } from 'tokensignin/verifier'; import { Roles } from 'tokensignin/verifier/nest'"
   node --input-type=module -e "import { createClient } from 'tokensignin/client'; import { createTestIssuer } from 'tokensignin/verifier/testing'"
-  # As Jest loads them by default.
+  # Load the CommonJS builds, as Jest does by default.
   node --no-experimental-require-module -e "for (const path of ['client', 'verifier', 'verifier/testing']) require('tokensignin/' + path)"
 }
 

@@ -53,7 +53,7 @@ function runTests(rows) {
 
 const misfits = [];
 
-/** Commands run from the build, so that is changed too. */
+/** Changes the source and the built file, because commands run from the build. */
 function mutate(name, [file, from, to]) {
   const source = readFileSync(join(copy, sourceOf(file)), 'utf8');
   const mutant = source.replace(from, () => to);
@@ -67,7 +67,7 @@ function undo([file]) {
 }
 
 const chosen = CHECKS.filter(([name]) => name.includes(process.argv[2] ?? ''));
-// An edit that no longer fits is found now, and not after an hour.
+// Check first that every edit still applies, because the whole run takes an hour.
 for (const [name, , , ...edits] of chosen) {
   for (const edit of edits) mutate(name, edit);
   edits.forEach(undo);

@@ -1,5 +1,5 @@
-// Carries out the Dockerfile without Docker: each stage is an empty folder, and the Node is the one that runs this.
-// It shows that the steps build a service that starts and turns healthy. It says nothing of the base images.
+// Runs the Dockerfile's steps without Docker. Each stage is an empty folder, and uses the Node that runs this script.
+// It shows that the steps build a service that starts and becomes healthy. It does not test the base images.
 import assert from 'node:assert/strict';
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
@@ -25,7 +25,7 @@ process.on('exit', () => rmSync(work, { recursive: true, force: true }));
 chmodSync(work, 0o755);
 
 const inContext = readFileSync(join(context, '.dockerignore'), 'utf8').match(/(?<=^!).+/gm);
-// As root, `nobody` plays the image's user, who can write only what COPY --chown gave it.
+// As root, `nobody` stands in for the image's user, and can write only what COPY --chown gave it.
 const idOf = (flag) => Number(execFileSync('id', [flag, 'nobody']));
 const user = process.getuid() === 0 ? { uid: idOf('-u'), gid: idOf('-g') } : {};
 const stages = {};
@@ -80,7 +80,7 @@ for (const line of readFileSync(join(context, 'Dockerfile'), 'utf8')
 
 assert.equal(stage.user, 'node');
 assert.ok(!existsSync(inside('node_modules/jest')), 'Development packages are in the image');
-// A copy, if that user cannot reach this one.
+// If that user cannot run this Node binary, make a copy that it can run.
 const isReachable = spawnSync(process.execPath, ['--version'], { ...user, cwd: work }).status === 0;
 const node = isReachable ? process.execPath : join(work, 'bin/node');
 if (!isReachable) cpSync(process.execPath, node);

@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 
 const given = new Set();
 
-/** Below the range that the kernel hands to outgoing connections, so the port is still free a moment later. */
+/** Picks a port below the range that the kernel uses for outgoing connections, so that it stays free. */
 export async function freePort() {
   for (let attempt = 0; attempt < 100; attempt++) {
     const port = randomInt(12_000, 32_000);

@@ -24,7 +24,7 @@ function launch(file, args, env, cwd = scratch(), root = ROOT) {
 
 export const launchCommand = (args, env = {}, cwd) => launch('cli/bin.js', args, env, cwd);
 
-/** Runs `tokensignin` to its end. */
+/** Runs `tokensignin` and waits for it to exit. */
 export async function runCommand(args, env = {}, { input, cwd } = {}) {
   const run = launchCommand(args, env, cwd);
   run.child.stdin.end(input);
@@ -35,7 +35,7 @@ export async function runCommand(args, env = {}, { input, cwd } = {}) {
   return { code, stdout, stderr, json: () => JSON.parse(stdout) };
 }
 
-/** `node dist/main.js` as a process of its own, with a client for it. `root` picks another build. */
+/** Runs `node dist/main.js` in a separate process, and acts as its client. `root` selects another build. */
 export class ServiceProcess extends Client {
   static async start(env, google, root) {
     const port = env.PORT ?? String(await freePort());
@@ -59,7 +59,7 @@ export class ServiceProcess extends Client {
     return this;
   }
 
-  /** Gives the exit code, or the signal that ended it. */
+  /** Returns the exit code, or the signal that ended it. */
   async stop(signal = 'SIGTERM') {
     this.run.child.kill(signal);
     const code = await this.run.exited;

@@ -86,7 +86,7 @@ export class DemoEnvironment {
     this.cleanUps.push(() => app.close());
   }
 
-  /** Has the emulator report the token's owner, and times the news. */
+  /** Makes the emulator report the token's owner as hijacked, and measures how long the revocation takes to arrive. */
   async reportHijacked(accessToken: string): Promise<Hijacking> {
     const { sub: userId } = await this.verifier.verify(accessToken);
     const user = (await (await this.admin('GET', `/users/${userId}`)).json()) as AdminUser;

@@ -66,7 +66,7 @@ export function demoPage({ serviceUrl, appUrl, googleUrl }: DemoUrls, customers:
   };
 }
 
-/** `WELCOME_URL`: where an app asks a new user for what Google does not say. */
+/** The page at `WELCOME_URL`, where an app asks a new user for details that Google does not provide. */
 export function welcomePage({ serviceUrl }: DemoUrls): Page {
   return {
     title: 'Welcome',

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer } from 'node:net';
 
-/** For a server that must know its port before it listens. */
+/** Finds a port for a server that must know it before listening. If `preferred` is in use, it picks another. */
 export async function freePort(preferred = 0): Promise<number> {
   const probe = createServer().listen(preferred, '127.0.0.1');
   try {

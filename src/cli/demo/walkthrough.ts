@@ -29,9 +29,9 @@ const post = (fields: Record<string, string>): RequestInit => ({
   body: new URLSearchParams(fields),
 });
 
-export async function walkThrough(stage: DemoEnvironment, print: Print): Promise<void> {
+export async function walkThrough(demo: DemoEnvironment, print: Print): Promise<void> {
   const step = tryStep.bind(undefined, print);
-  const { google, serviceUrl: service, appUrl } = stage;
+  const { google, serviceUrl: service, appUrl } = demo;
 
   print('1. An app posts a Google ID token, and gets a user and a session.');
   const idToken = await google.mintIdToken(claimsOf(accountFor('second@example.com')));
@@ -52,7 +52,7 @@ export async function walkThrough(stage: DemoEnvironment, print: Print): Promise
   await step('Example API, with the verifier', '200', `${appUrl}/api/orders`, bearer);
 
   print('\n3. Google reports the account hijacked.');
-  const { status, ms } = await stage.reportHijacked(session.access_token);
+  const { status, ms } = await demo.reportHijacked(session.access_token);
   print(`   ${'POST /v1/risc/events'.padEnd(38)} ${status}`);
   if (status !== 202) throw new Error('The demo went wrong: expected 202.');
   print(`   The revocation reached the example API in ${ms} ms.`);
@@ -73,15 +73,15 @@ export async function walkThrough(stage: DemoEnvironment, print: Print): Promise
 
   print('\n5. The user is deleted. A webhook tells the example app, which erases what it holds.');
   const { id } = session.user;
-  print(`   ${'Its records before'.padEnd(38)} ${stage.customers.size}`);
+  print(`   ${'Its records before'.padEnd(38)} ${demo.customers.size}`);
   print(
-    `   ${'DELETE /v1/admin/users/{id}'.padEnd(38)} ${(await stage.admin('DELETE', `/users/${id}`)).status}`,
+    `   ${'DELETE /v1/admin/users/{id}'.padEnd(38)} ${(await demo.admin('DELETE', `/users/${id}`)).status}`,
   );
-  for (let looks = 0; stage.customers.has(id); looks++) {
-    if (looks === 500) throw new Error('The demo went wrong: the example app kept its record.');
+  for (let attempt = 0; demo.customers.has(id); attempt++) {
+    if (attempt === 500) throw new Error('The demo went wrong: the example app kept its record.');
     await delay(20);
   }
-  print(`   ${'Its records after'.padEnd(38)} ${stage.customers.size}`);
+  print(`   ${'Its records after'.padEnd(38)} ${demo.customers.size}`);
 }
 
 export function nextSteps({ google, serviceUrl, appUrl }: DemoEnvironment): string {

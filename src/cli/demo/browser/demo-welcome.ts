@@ -1,7 +1,7 @@
 const form = document.getElementById('welcome') as HTMLFormElement;
 const { service = '' } = form.dataset;
 
-/** Anyone can link here, so `return_to` is followed only to where it may lead. */
+/** Anyone can link to this page, so `return_to` is followed only if its origin is allowed. */
 function nextUrl(): string {
   const given = new URLSearchParams(location.search).get('return_to') ?? '';
   return [location.origin, service].some((origin) => given.startsWith(`${origin}/`)) ? given : '/';
