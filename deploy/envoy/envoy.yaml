@@ -22,6 +22,7 @@ static_resources:
                 '@type': type.googleapis.com/envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager
                 stat_prefix: site
                 use_remote_address: true
+                # WebSockets only. After an upgrade to HTTP/2 (h2c), further requests would pass unchecked.
                 upgrade_configs: [{ upgrade_type: websocket }]
                 # With these, Envoy and the app agree on which path needs a role.
                 normalize_path: true
@@ -99,7 +100,7 @@ static_resources:
                       routes:
                         # The public routes, in several patterns because Envoy limits the size of each.
                         - match:
-                            safe_regex: { regex: '^/sso(/login|/account(/delete|/sign-out(-everywhere)?)?)$' }
+                            safe_regex: { regex: '^/sso(/(login|account)(/[\w-]+)*)$' }
                           route: &public
                             cluster: tokensignin
                             timeout: 30s
@@ -112,18 +113,13 @@ static_resources:
                               '@type': type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute
                               disabled: true
                             admin-role: *skipped
-                        - match:
-                            safe_regex: { regex: '^/sso(/account/sessions/[\w-]+/sign-out)$' }
-                          route: *public
-                          typed_per_filter_config: *unchecked
                         # To open the console to the internet, remove the # on the next lines.
                         #- match:
                         #    safe_regex: { regex: '^/sso(/console(/\w[\w.:|-]*)*)$' }
                         #  route: *public
                         #  typed_per_filter_config: *unchecked
                         - match:
-                            safe_regex:
-                              { regex: '^/sso(/v1/auth/(google|google/web|nonce|access-token|logout))$' }
+                            safe_regex: { regex: '^/sso(/v1/auth(/[\w-]+)+)$' }
                           route: *public
                           typed_per_filter_config: *unchecked
                         - match:
@@ -132,7 +128,7 @@ static_resources:
                           route: *public
                           typed_per_filter_config: *unchecked
                         - match:
-                            safe_regex: { regex: '^/sso(/v1/me(/sessions(/[\w-]+)?)?)$' }
+                            safe_regex: { regex: '^/sso(/v1/me(/[\w-]+)*)$' }
                           route: *public
                           typed_per_filter_config: *unchecked
                         - match:
@@ -167,7 +163,10 @@ static_resources:
                               - { name: ':method', string_match: { exact: OPTIONS } }
                               - { name: origin, present_match: true }
                               - { name: access-control-request-method, present_match: true }
-                          route: { cluster: app }
+                          route:
+                            cluster: app
+                            # This request is not checked, so it must not open a tunnel.
+                            upgrade_configs: [{ upgrade_type: websocket, enabled: false }]
                           typed_per_filter_config: *unchecked
 
                         # Needs a role. Many apps also route /Admin and /admin.json here.

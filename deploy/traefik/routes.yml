@@ -1,5 +1,4 @@
 # One site: tokensignin's public routes, and your app behind a session check. See docs/gateways.md.
-# NOT RUN: checked against Traefik's documentation and source only.
 # It expects PUBLIC_URL=https://app.example.com/sso. To serve at the root, delete each "/sso" from the rules,
 # and the strip-prefix middleware.
 
@@ -9,28 +8,28 @@ http:
       priority: 50
       rule: >-
         Host(`app.example.com`) && (
-        PathRegexp(`^/sso(/login|/account(/delete|/sign-out|/sign-out-everywhere|/sessions/[\w-]+/sign-out)?)$`) ||
-        PathRegexp(`^/sso(/tokensignin|/v1/auth/(google|google/web|nonce|access-token|logout))$`) ||
+        PathRegexp(`^/sso(/(login|account)(/[\w-]+)*)$`) ||
+        PathRegexp(`^/sso(/tokensignin|/v1/auth(/[\w-]+)+)$`) ||
         PathRegexp(`^/sso(/oauth/(token|revoke))$`) ||
-        PathRegexp(`^/sso(/v1/me(/sessions(/[\w-]+)?)?)$`) ||
+        PathRegexp(`^/sso(/v1/me(/[\w-]+)*)$`) ||
         PathRegexp(`^/sso(/v1/risc/events)$`) ||
         PathRegexp(`^/sso(/\.well-known/(jwks\.json|openid-configuration|oauth-authorization-server))$`) ||
         PathRegexp(`^/sso(/openapi\.json|/docs(/[\w-]+\.(js|css))?)$`) )
-      middlewares: [strip-prefix, retry]
+      middlewares: [no-upgrade, strip-prefix, retry]
       service: tokensignin
 
     # To open the console to the internet, remove the # on the next lines.
     #console:
     #  priority: 50
     #  rule: Host(`app.example.com`) && PathRegexp(`^/sso(/console(/\w[\w.:|-]*)*)$`)
-    #  middlewares: [strip-prefix, retry]
+    #  middlewares: [no-upgrade, strip-prefix, retry]
     #  service: tokensignin
 
     # RFC 8414 puts the issuer's path last.
     metadata:
       priority: 40
       rule: Host(`app.example.com`) && Path(`/.well-known/oauth-authorization-server/sso`)
-      middlewares: [metadata-path, retry]
+      middlewares: [no-upgrade, metadata-path, retry]
       service: tokensignin
 
     # Browsers send no credentials with a preflight. It goes on to the app without an identity.
@@ -39,20 +38,35 @@ http:
       rule: >-
         Host(`app.example.com`) && Method(`OPTIONS`) &&
         HeaderRegexp(`Origin`, `.`) && HeaderRegexp(`Access-Control-Request-Method`, `.`)
-      middlewares: [strip-identity]
+      middlewares: [no-upgrade, strip-identity]
       service: app
 
     # Needs a role. Many apps also route /Admin and /admin.json here, and Java servlet containers /x/..;/admin.
     admin:
       priority: 20
       rule: Host(`app.example.com`) && (PathRegexp(`(?i)^/admin\b`) || PathRegexp(`(^/|/\.\.?);`))
-      middlewares: [strip-identity, admin-session]
+      middlewares: [no-upgrade, strip-identity, admin-session]
+      service: app
+
+    admin-websocket:
+      priority: 21
+      rule: >-
+        Host(`app.example.com`) && (PathRegexp(`(?i)^/admin\b`) || PathRegexp(`(^/|/\.\.?);`)) &&
+        Method(`GET`) && HeaderRegexp(`Upgrade`, `(?i)^websocket$`)
+      middlewares: [websocket-only, strip-identity, admin-session]
       service: app
 
     app:
       priority: 10
       rule: Host(`app.example.com`)
-      middlewares: [strip-identity, session]
+      middlewares: [no-upgrade, strip-identity, session]
+      service: app
+
+    # Give every router that needs a role a higher priority than this one.
+    app-websocket:
+      priority: 11
+      rule: Host(`app.example.com`) && Method(`GET`) && HeaderRegexp(`Upgrade`, `(?i)^websocket$`)
+      middlewares: [websocket-only, strip-identity, session]
       service: app
 
     check:
@@ -62,6 +76,17 @@ http:
       service: tokensignin
 
   middlewares:
+    # Every public router needs one of these two. After an upgrade to HTTP/2 (h2c), further requests on the
+    # connection would reach the app unchecked.
+    no-upgrade:
+      headers:
+        customRequestHeaders:
+          Upgrade: ''
+    # A router matches if any Upgrade header says websocket, so this replaces them all.
+    websocket-only:
+      headers:
+        customRequestHeaders:
+          Upgrade: websocket
     strip-prefix:
       stripPrefix:
         prefixes: [/sso]

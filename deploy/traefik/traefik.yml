@@ -1,5 +1,5 @@
 # Traefik's install configuration; the routes are in routes.yml. See docs/gateways.md.
-# NOT RUN: checked against Traefik's documentation and source only. Needs v3.7.12 or later.
+# It needs v3.7.12 or later, for aliasHeadersStrategy.
 
 entryPoints:
   websecure:

@@ -6,6 +6,7 @@ import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { eventually } from '../support/client.js';
+import { freePort } from '../support/ports.js';
 import { scratch } from '../support/settings.js';
 import { findPrograms } from './tools.js';
 
@@ -21,13 +22,15 @@ export const withConsole = (text) =>
 const [NGINX] = findPrograms('nginx');
 const [OPENSSL] = findPrograms('openssl');
 const [CADDY] = findPrograms('caddy');
+const [TRAEFIK] = findPrograms('traefik');
 
 /** Resolves once the program listens on `port`. */
 async function run(program, args, env, port) {
-  const child = spawn(program, args, { env, stdio: ['ignore', 'ignore', 'pipe'] });
+  const child = spawn(program, args, { env, stdio: ['ignore', 'pipe', 'pipe'] });
   const closed = once(child, 'close');
   let output = '';
-  child.stderr.on('data', (text) => (output = (output + text).slice(-8000)));
+  for (const stream of [child.stdout, child.stderr])
+    stream.on('data', (text) => (output = (output + text).slice(-8000)));
   async function stop() {
     child.kill();
     await closed;
@@ -111,5 +114,42 @@ export const caddy = {
       APP_UPSTREAM: `127.0.0.1:${appPort}`,
     };
     return run(CADDY, ['run', '--config', file], env, port);
+  },
+};
+
+/** Traefik before 3.7.12 does not know `aliasHeadersStrategy`. */
+function knowsAliasHeaders() {
+  const [version] = /\d+\.\d+\.\d+/.exec(execFileSync(TRAEFIK, ['version'], { encoding: 'utf8' }));
+  return version.localeCompare('3.7.12', 'en', { numeric: true }) >= 0;
+}
+
+/** The shipped files, with our addresses and paths. The global options keep Traefik from calling its makers. */
+export const traefik = {
+  name: 'Traefik',
+  tools: { traefik: TRAEFIK, openssl: OPENSSL },
+  protocol: 'https',
+  async start({ port, prefix, replicaPorts, appPort, root, edit = (text) => text }) {
+    const folder = scratch();
+    const certificate = makeCertificate(folder);
+    const checkPort = await freePort();
+    const routes = substitute(edit(readFileSync(shipped('traefik/routes.yml', root), 'utf8')), {
+      '/sso': prefix,
+      '127.0.0.1:8081/': `127.0.0.1:${checkPort}/`,
+      '127.0.0.1:3001\n': `127.0.0.1:${replicaPorts[0]}\n`,
+      '127.0.0.1:3002\n': `127.0.0.1:${replicaPorts[1]}\n`,
+      '127.0.0.1:8080\n': `127.0.0.1:${appPort}\n`,
+      '/etc/ssl/app.example.com': folder,
+      'app.example.com': 'localhost',
+    });
+    const install = substitute(readFileSync(shipped('traefik/traefik.yml', root), 'utf8'), {
+      "':443'": `'127.0.0.1:${port}'`,
+      "'127.0.0.1:8081'": `'127.0.0.1:${checkPort}'`,
+      '/etc/traefik': folder,
+      ...(!knowsAliasHeaders() && { 'aliasHeadersStrategy: delete': '' }),
+    });
+    const file = join(folder, 'traefik.yml');
+    writeFileSync(join(folder, 'routes.yml'), routes);
+    writeFileSync(file, `${install}\nglobal: { checkNewVersion: false, sendAnonymousUsage: false }\n`);
+    return { ...(await run(TRAEFIK, [`--configFile=${file}`], { HOME: folder }, port)), certificate };
   },
 };

@@ -6,7 +6,7 @@ import { testSettings, WEB_CLIENT } from '../support/settings.js';
 import { shipped, withConsole } from './gateways.js';
 import { documentedRoutes } from './routes.js';
 
-// Traefik and Envoy are not run. These tests only hold what their files say against the service.
+// These tests run no gateway. They compare what the Traefik and Envoy samples say with the service's routes.
 
 const ORIGIN = 'https://app.example.com';
 const read = (file) => readFileSync(shipped(file), 'utf8');
