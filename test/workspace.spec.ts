@@ -5,7 +5,7 @@ import { claimsOf, eventually, newSub, outcome, serviceAuth } from './support/cl
 import { clock } from './support/clock.js';
 import { dumpDatabase } from './support/dump.js';
 import { ENGINES } from './support/settings.js';
-import { startFollowing, syncNow } from './support/workspace.js';
+import { skipPauses, startFollowing, syncNow } from './support/workspace.js';
 import { useFreshWorlds } from './support/world.js';
 
 const freshWorld = useFreshWorlds();
@@ -151,6 +151,9 @@ describe.each(ENGINES)('the Workspace directory on %s', (engine) => {
       forbidden: /admin role/,
       empty: /no users/,
       partial: /^$/,
+      flaky: /^$/,
+      'empty-groups': /^$/,
+      'short-derived': /^$/,
       'broken-pages': /503/,
     };
     for (const [fault, problem] of Object.entries(trouble)) {
@@ -214,6 +217,7 @@ describe.each(ENGINES)('the Workspace directory on %s', (engine) => {
     });
     clock.freeze();
     const replicas = [api, await world.addReplica()];
+    replicas.forEach(skipPauses);
     const callsAfter = async (time) => {
       const before = directory.calls;
       await world.advance(time);
@@ -227,7 +231,7 @@ describe.each(ENGINES)('the Workspace directory on %s', (engine) => {
     await callsAfter('5s');
     expect([await callsAfter('0'), await callsAfter('1s')]).toEqual([0, 2]);
     directory.fault = 'quota';
-    expect([await callsAfter('1s'), await callsAfter('1s'), await callsAfter('1s')]).toEqual([1, 0, 1]);
+    expect([await callsAfter('1s'), await callsAfter('1s'), await callsAfter('1s')]).toEqual([6, 0, 6]);
     await Promise.all(replicas.map((replica) => replica.stop()));
     clock.reset();
   });

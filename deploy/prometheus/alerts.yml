@@ -62,7 +62,8 @@ groups:
       - alert: TokensigninDirectoryStale
         expr: >
           time() - max(tokensignin_workspace_last_sync_timestamp_seconds)
-          > 3 * max(tokensignin_workspace_sync_interval_seconds) + 300
+          > 3 * max(tokensignin_workspace_sync_interval_seconds)
+          + 3 * (max(tokensignin_workspace_sync_duration_seconds) or vector(0)) + 300
         for: 5m
         labels: { severity: page }
         annotations:
@@ -73,6 +74,13 @@ groups:
         labels: { severity: page }
         annotations:
           summary: The directory sync would hit implausibly many users. Run `tokensignin workspace sync --dry-run`.
+
+      - alert: TokensigninDirectoryUnconfirmed
+        expr: max(tokensignin_workspace_unconfirmed_removals) > 0
+        for: 15m
+        labels: { severity: ticket }
+        annotations:
+          summary: People who may have left a group still have its role. Run `tokensignin workspace status`.
 
       - alert: TokensigninWebhooksLate
         expr: max by (endpoint) (tokensignin_webhook_oldest_waiting_seconds) > 900

@@ -1,22 +1,28 @@
 import { Command, Option } from 'commander';
+import { isoTime, SECOND } from '../platform/common/clock.js';
 import { count } from './transfer/problems.js';
+import type { DirectoryHealthService } from '../workspace/directory-health.service.js';
 import type { DirectorySyncService } from '../workspace/directory-sync.service.js';
 import type { DirectoryStore } from '../workspace/directory.store.js';
 import type { Change } from '../workspace/plan.js';
+import { lastSuccess, NONE_UNCONFIRMED, unconfirmedMessages } from '../workspace/sync-state.js';
 import { dataCommand, type DataOptions, examples, report, requireYes, table } from './output.js';
 import { commandSettings } from './services.js';
 
 async function withWorkspace<T>(
-  work: (job: DirectorySyncService, store: DirectoryStore) => Promise<T>,
+  work: (job: DirectorySyncService, store: DirectoryStore, health: DirectoryHealthService) => Promise<T>,
 ): Promise<T> {
   const settings = await commandSettings();
   const { withServices } = await import('./standalone/with-modules.js');
   const { WorkspaceModule } = await import('../workspace/workspace.module.js');
   const { DirectorySyncService } = await import('../workspace/directory-sync.service.js');
   const { DirectoryStore } = await import('../workspace/directory.store.js');
-  return withServices(settings, (it) => work(it.get(DirectorySyncService), it.get(DirectoryStore)), [
-    WorkspaceModule,
-  ]);
+  const { DirectoryHealthService } = await import('../workspace/directory-health.service.js');
+  return withServices(
+    settings,
+    (it) => work(it.get(DirectorySyncService), it.get(DirectoryStore), it.get(DirectoryHealthService)),
+    [WorkspaceModule],
+  );
 }
 
 function wording({ person, blocked, gains = [], loses = [] }: Change): string {
@@ -28,7 +34,7 @@ async function sync(options: DataOptions & { dryRun?: boolean; confirm?: boolean
   const { dryRun = false, confirm = false } = options;
   const pass = await withWorkspace((job) => (dryRun ? job.dryRun() : job.sync('now', confirm)));
   if (!pass) throw new Error('A replica has just begun its first pass. Run this again.');
-  const { people, changes, problems, held } = pass;
+  const { people, changes, problems, held, unconfirmed } = pass;
   const listed = changes.map(({ person, ...change }) => ({
     google_sub: person.sub,
     email: person.email,
@@ -37,7 +43,7 @@ async function sync(options: DataOptions & { dryRun?: boolean; confirm?: boolean
   }));
   report(
     options,
-    { dry_run: dryRun, people: people.length, changes: listed, held: held ?? null, problems },
+    { dry_run: dryRun, people: people.length, changes: listed, held: held ?? null, problems, unconfirmed },
     () => {
       const ours = changes.filter(({ person }) => person.userId !== null);
       const rows = ours.map((change) => [change.person.userId, change.person.email ?? null, wording(change)]);
@@ -49,7 +55,26 @@ async function sync(options: DataOptions & { dryRun?: boolean; confirm?: boolean
   const stop =
     held &&
     `This would hit ${held.hit} of ${count(held.of, 'user')}, and so needs --confirm. Look at --dry-run first.`;
-  if (stop ?? problems.length > 0) throw new Error([...problems, stop ?? []].flat().join('\n'));
+  const failures = [...problems, ...unconfirmedMessages(unconfirmed), ...(stop ? [stop] : [])];
+  if (failures.length > 0) throw new Error(failures.join('\n'));
+}
+
+async function status(options: DataOptions): Promise<void> {
+  const [health, state] = await withWorkspace((job, _, health) =>
+    Promise.all([health.ofSync(), job.state()]),
+  );
+  const { result, detail } = health ?? { result: 'skip', detail: 'WORKSPACE_CUSTOMER_ID is not set.' };
+  const data = {
+    result,
+    detail,
+    last_sync_at: state.succeeded_at ? isoTime(lastSuccess(state)) : null,
+    duration_seconds: state.duration === undefined ? null : state.duration / SECOND,
+    held_users: state.held ?? 0,
+    problems: state.problems ?? [],
+    unconfirmed: state.unconfirmed ?? NONE_UNCONFIRMED,
+  };
+  report(options, data, () => `${result}: ${detail}`);
+  if (result === 'fail') process.exitCode = 1;
 }
 
 export function workspaceCommand(): Command {
@@ -64,6 +89,13 @@ export function workspaceCommand(): Command {
           ),
         )
         .action(sync),
+    )
+    .addCommand(
+      dataCommand(
+        'status',
+        'Show how the last sync went. It does not call Google.',
+        'tokensignin workspace status',
+      ).action(status),
     )
     .addCommand(
       dataCommand(

@@ -6,7 +6,10 @@ export const DOMAIN = 'example.org';
 export const USER_STATES = ['active', 'suspended', 'archived', 'deleted'] as const;
 export type UserState = (typeof USER_STATES)[number];
 
-/** `empty` and `partial` are lists that lie. `broken-pages` fails every page but the first. */
+/**
+ * `broken-pages` fails every page but the first. `flaky` fails every eighth call. These give incomplete lists with
+ * no error: `empty` and `partial` for all lists, `empty-groups` for members, `short-derived` for derived members.
+ */
 export const DIRECTORY_FAULTS = [
   'none',
   'error',
@@ -16,6 +19,9 @@ export const DIRECTORY_FAULTS = [
   'partial',
   'broken-pages',
   'hang',
+  'flaky',
+  'empty-groups',
+  'short-derived',
 ] as const;
 export type DirectoryFault = (typeof DIRECTORY_FAULTS)[number];
 
@@ -31,6 +37,8 @@ export class Directory {
   /** The most that a page holds, whatever is asked for. */
   pageSize = 500;
   calls = 0;
+  /** Groups of another organisation, by email. Reading one gets 403. */
+  readonly foreignGroups = new Set<string>();
   readonly users = new Map<string, DirectoryUser>();
   /** By email. A member is a user's ID, another group's email, or the customer ID for everyone. */
   private readonly groups = new Map<string, string[]>();
@@ -52,7 +60,9 @@ export class Directory {
   }
 
   /** Null removes the group. */
-  setGroup(email: string, members: string[] | null): void {
+  setGroup(email: string, members: string[] | null, foreign = false): void {
+    if (foreign) this.foreignGroups.add(email.toLowerCase());
+    else this.foreignGroups.delete(email.toLowerCase());
     if (members) this.groups.set(email.toLowerCase(), members);
     else this.groups.delete(email.toLowerCase());
     this.lists.clear();
@@ -72,13 +82,14 @@ export class Directory {
     );
   }
 
-  /** Undefined if there is no such group. */
+  /** Gives undefined if there is no such group. With `nested`, "all users" is expanded to every user too. */
   members(group: string, nested: boolean): string[] | undefined {
     const direct = this.groups.get(group.toLowerCase());
     if (!direct) return undefined;
     return this.remembered(`${group} ${String(nested)}`, () => {
       const all = new Set(direct);
       if (nested) for (const member of all) for (const inner of this.groups.get(member) ?? []) all.add(inner);
+      if (nested && all.has(CUSTOMER_ID)) for (const id of this.users.keys()) all.add(id);
       return [...all].filter((member) => this.users.get(member)?.state !== 'deleted');
     });
   }

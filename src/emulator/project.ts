@@ -57,6 +57,8 @@ export class Project {
   fault: ProjectFault = 'none';
   stream?: Stream;
   streamStatus: 'enabled' | 'disabled' = 'enabled';
+  /** The access scopes of a Compute Engine VM. If undefined, the caller chooses the scopes, as on Cloud Run. */
+  machineScopes: string[] | undefined;
   /** By key ID. */
   readonly serviceAccounts = new Map<string, ServiceAccount>();
 

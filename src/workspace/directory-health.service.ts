@@ -6,7 +6,8 @@ import type { Health } from '../platform/common/health.js';
 import { Settings } from '../platform/config/settings.js';
 import { Account, emailKey } from '../users/account.entity.js';
 import { DirectoryEntry } from '../users/directory-entry.entity.js';
-import { DirectorySyncService, heldMessage } from './directory-sync.service.js';
+import { DirectorySyncService } from './directory-sync.service.js';
+import { heldMessage, lastSuccess, NONE_UNCONFIRMED, unconfirmedMessages } from './sync-state.js';
 
 @Injectable()
 export class DirectoryHealthService {
@@ -25,21 +26,25 @@ export class DirectoryHealthService {
       return (await this.entries.exists()) ? { result: 'warn', detail } : undefined;
     }
     const state = await this.job.state();
-    const { succeeded_at: succeededAt, held = 0, problems = [] } = state;
+    const { succeeded_at: succeededAt, held = 0, problems = [], unconfirmed = NONE_UNCONFIRMED } = state;
     if (held > 0) return { result: 'fail', detail: heldMessage(held) };
     if (!succeededAt && problems.length === 0)
-      return { result: 'warn', detail: 'No sync has run yet. Start the service.' };
+      return { result: 'warn', detail: 'No sync has finished yet. Check that the service is running.' };
     const last = succeededAt
-      ? `Last read in full at ${isoTime(succeededAt)}.`
+      ? `Last read in full at ${isoTime(lastSuccess(state))}.`
       : 'It has never been read in full.';
-    const result = this.job.isStale(state) ? 'fail' : problems.length > 0 ? 'warn' : 'pass';
-    return { result, detail: [last, ...problems].join('\n') };
+    const notes = [...problems, ...unconfirmedMessages(unconfirmed)];
+    const isStale = this.job.isStale(state);
+    if (isStale && problems.length === 0)
+      notes.push('That is too long ago. Check that the service is running.');
+    const result = isStale || unconfirmed.unanswered > 0 ? 'fail' : notes.length > 0 ? 'warn' : 'pass';
+    return { result, detail: [last, ...notes].join('\n') };
   }
 
   /** Asks Google. Everything rests on its directory ID being the `sub`, of which its documentation says nothing. */
   async prove(): Promise<Health> {
     const groups = new Set(this.settings.workspace?.groupRoles.map(({ group }) => group));
-    for (const group of groups) await this.job.api.members(group, 1);
+    for (const group of groups) await this.job.api.members(group, 'direct', 1);
     let differing: string | null | undefined;
     let listed = 0;
     for await (const users of this.job.api.users('current')) {

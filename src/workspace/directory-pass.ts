@@ -1,80 +1,94 @@
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
-import type { DirectoryApi, Members } from '../providers/google/directory-api.js';
-import { DirectoryRefusal } from '../providers/google/directory-refusals.js';
+import type { DirectoryApi } from '../providers/google/directory-api.js';
+import { isQuotaRefusal } from '../providers/google/directory-refusals.js';
 import type { DirectoryStore } from './directory.store.js';
+import { GroupReader } from './group-reader.js';
 import {
   blockChange,
   type Change,
   type GroupRole,
   implausibleHits,
-  isGone,
   type Person,
   roleChange,
 } from './plan.js';
+import { RemovalChecker } from './removal-checker.js';
+import { NONE_UNCONFIRMED, type Unconfirmed } from './sync-state.js';
 
-/** Questions about single members in one pass. The others wait for the next. */
-const MAX_QUESTIONS = 200;
-
-/** Groups that are read side by side. */
-const READERS = 4;
-
-/** People who are judged in one turn of the event loop. */
+/** How many people are compared before the event loop gets control again. */
 const STEP = 200;
 
 export interface PassOptions {
-  /** Goes through with changes that are implausibly many. */
+  /** Applies the changes even if they affect implausibly many users. */
   confirmed: boolean;
-  /** Stores changes. A dry run has none. */
+  /** Stores changes. It is undefined in a dry run. */
   apply: ((changes: Change[]) => Promise<void>) | undefined;
+  /** The sub whose group membership an earlier pass checked last. */
+  lastChecked: string | undefined;
 }
 
-/** One reading of the directory. Blocks come first, and do not wait for the groups. */
+/** One reading of the directory. Blocks are applied first, and do not wait for the groups. */
 export class DirectoryPass {
-  /** Made, or in a dry run found. */
+  /** The changes that were made, or that a dry run found. */
   readonly changes: Change[] = [];
+  /** Why the directory could not be read in full. */
   readonly problems: string[] = [];
-  /** Set if the pass stopped for an operator, or in a dry run would. */
+  /** Set if the pass stopped to wait for an operator, or if a dry run would have. */
   held: { hit: number; of: number } | undefined;
+  unconfirmed: Unconfirmed = NONE_UNCONFIRMED;
+  lastChecked: string | undefined;
   isOverQuota = false;
   people: Person[] = [];
-  private questions = 0;
 
   constructor(
     private readonly api: DirectoryApi,
     private readonly store: DirectoryStore,
     private readonly mapping: GroupRole[],
     private readonly options: PassOptions,
-  ) {}
+  ) {
+    this.lastChecked = options.lastChecked;
+  }
 
   async run(): Promise<this> {
     await this.readUsers();
-    const blocks = await this.judge(blockChange);
+    const blocks = await this.findChanges(blockChange);
     if (this.isHeld(blocks)) return this;
     await this.apply(blocks);
     for (const { person, blocked = false } of blocks) person.blocked = blocked;
-    if (this.people.length === 0) return this;
-
-    const groups = await this.readGroups();
-    const suspected = await this.judge((person) => roleChange(person, this.mapping, groups));
-    if (this.isHeld(suspected)) return this;
-    const roles: Change[] = [];
-    for (const [index, change] of suspected.entries()) {
-      if (index % STEP === 0) await yieldToEventLoop();
-      const { person, gains = [], loses = [] } = change;
-      change.loses = [];
-      for (const role of loses) if (await this.hasLost(person, role, groups)) change.loses.push(role);
-      if (gains.length + change.loses.length > 0) roles.push(change);
-    }
-    await this.apply(roles);
+    if (this.people.length > 0) await this.syncRoles();
     return this;
   }
 
-  /** A failure is noted, and takes nothing from anyone. Once the quota is gone, nothing more is asked. */
-  private async attempt<T>(ask: () => Promise<T>): Promise<T | undefined> {
+  private async syncRoles(): Promise<void> {
+    const reader = new GroupReader(this.api, (call) => this.attempt(call));
+    const groups = await reader.read(this.mapping.map(({ group }) => group));
+    const suspected = await this.findChanges((person) => roleChange(person, this.mapping, groups));
+    if (this.isHeld(suspected)) return;
+    const checker = new RemovalChecker(this.api, this.mapping, groups, {
+      after: this.lastChecked,
+      unlimited: this.options.confirmed,
+      isOverQuota: this.isOverQuota,
+    });
+    await this.apply(await checker.confirm(suspected));
+    this.lastChecked = checker.lastChecked;
+    this.isOverQuota = checker.isOverQuota;
+    this.unconfirmed = {
+      unanswered: checker.unanswered.size,
+      postponed: checker.postponed,
+      // These are stored, so they name users by ID and not by email.
+      examples: [...checker.unanswered]
+        .slice(0, 3)
+        .map(
+          ([{ userId, sub }, reason]) => `${userId ? `User ${userId}` : `Google account ${sub}`}: ${reason}`,
+        ),
+    };
+  }
+
+  /** Records a failure as a problem, which changes nobody's access. Once the quota is used up, it makes no call. */
+  private async attempt<T>(call: () => Promise<T>): Promise<T | undefined> {
     try {
-      return this.isOverQuota ? undefined : await ask();
+      return this.isOverQuota ? undefined : await call();
     } catch (error) {
-      this.isOverQuota ||= error instanceof DirectoryRefusal && error.isQuota;
+      this.isOverQuota ||= isQuotaRefusal(error);
       const { message } = error as Error;
       if (!this.problems.includes(message)) this.problems.push(message);
       return undefined;
@@ -96,39 +110,20 @@ export class DirectoryPass {
       });
     }
     this.people = [...people.values()];
+    const unknown = this.people.filter(({ state }) => state === 'unknown').length;
+    if (unknown > 0)
+      this.problems.push(
+        `Google's list does not say whether ${unknown} of its users are suspended or deleted. Check that the admin role has the privilege Users: Read.`,
+      );
   }
 
-  private async readGroups(): Promise<Map<string, Members>> {
-    const waiting = new Set(this.mapping.map(({ group }) => group)).values();
-    const groups = new Map<string, Members>();
-    const read = async (): Promise<void> => {
-      for (const group of waiting)
-        await this.attempt(async () => groups.set(group, await this.api.members(group)));
-    };
-    await Promise.all(Array.from({ length: READERS }, read));
-    return groups;
-  }
-
-  private async judge(rule: (person: Person) => Change | undefined): Promise<Change[]> {
+  private async findChanges(rule: (person: Person) => Change | undefined): Promise<Change[]> {
     const changes: Change[] = [];
     for (let from = 0; from < this.people.length; from += STEP) {
       changes.push(...this.people.slice(from, from + STEP).flatMap((person) => rule(person) ?? []));
       await yieldToEventLoop();
     }
     return changes;
-  }
-
-  private async hasLost(person: Person, role: string, groups: Map<string, Members>): Promise<boolean> {
-    if (person.state === 'deleted') return true;
-    for (const { group } of this.mapping.filter((it) => it.role === role)) {
-      const list = groups.get(group) as Members;
-      // Someone who has never signed in has no session to lose by a mistake, which the next pass mends.
-      if (person.userId === null && list.subs.size > 0) continue;
-      if (++this.questions > MAX_QUESTIONS && !this.options.confirmed) return false;
-      if (!(await this.attempt(async () => isGone(list, await this.api.hasMember(group, person.sub)))))
-        return false;
-    }
-    return true;
   }
 
   private isHeld(changes: Change[]): boolean {

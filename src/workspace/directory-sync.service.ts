@@ -6,34 +6,53 @@ import { repeat, type Repetition } from '../platform/common/repeat.js';
 import { Settings } from '../platform/config/settings.js';
 import { DirectoryApi } from '../providers/google/directory-api.js';
 import { GoogleHttpService } from '../providers/google/google-http.service.js';
-import { JobsService } from '../platform/jobs/jobs.service.js';
+import { JobsService, type Lease } from '../platform/jobs/jobs.service.js';
 import { FreshnessService } from '../sessions/revocations/freshness.service.js';
 import { DirectoryPass } from './directory-pass.js';
 import { DirectoryStore } from './directory.store.js';
+import {
+  heldMessage,
+  lastSuccess,
+  NONE_UNCONFIRMED,
+  type SyncState,
+  unconfirmedMessages,
+} from './sync-state.js';
 
 const NAME = 'workspace';
 
-/** Milliseconds between a replica's looks at whether a pass is due. */
-const LOOK_INTERVAL = 200;
+/** How often a replica checks whether a pass is due, in milliseconds. */
+const POLL_INTERVAL = 200;
 
 /** The least time that a pass is given for each of its calls: half of Google's 2,400 a minute. */
 const PER_CALL = 50;
 const LONGEST_PAUSE = 5 * MINUTE;
 
-/** Of the last pass, by any replica. */
-export interface SyncState {
-  /** When the last pass began that met no trouble. */
-  succeeded_at: number | undefined;
-  /** Users whom a pass would hit, while it waits for an operator. */
-  held: number;
-  problems: string[];
-  /** Passes in a row that ran out of quota. */
-  over_quota: number;
-}
+const FIRST_STATE: SyncState = {
+  succeeded_at: undefined,
+  duration: undefined,
+  held: 0,
+  problems: [],
+  over_quota: 0,
+  unconfirmed: NONE_UNCONFIRMED,
+  last_checked: undefined,
+};
 
-export const heldMessage = (users: number): string =>
-  `The sync has stopped: it would block, or take a role from, ${users} users at once. ` +
-  'See `tokensignin workspace sync --dry-run`, and if that is right, run it with --confirm.';
+function stateAfter(
+  pass: DirectoryPass,
+  { startedAt, state }: Lease<SyncState>,
+  duration: number,
+): SyncState {
+  const isComplete = !pass.held && pass.problems.length === 0;
+  return {
+    succeeded_at: isComplete ? startedAt : state.succeeded_at,
+    duration: isComplete ? duration : state.duration,
+    held: pass.held?.hit ?? 0,
+    problems: pass.problems.slice(0, 5),
+    over_quota: pass.isOverQuota ? (state.over_quota ?? 0) + 1 : 0,
+    unconfirmed: pass.unconfirmed,
+    last_checked: pass.lastChecked,
+  };
+}
 
 /** Has one replica at a time read the directory, every interval. */
 @Injectable()
@@ -68,52 +87,35 @@ export class DirectorySyncService {
     return this.jobs.stateOf<SyncState>(NAME);
   }
 
-  /** Whether so long has passed without a clean pass that someone should look. */
-  isStale({ succeeded_at: succeededAt = 0 }: Partial<SyncState>): boolean {
-    return this.clock.now() - succeededAt > 3 * this.workspace.interval + LONGEST_PAUSE;
+  /** Whether the last complete pass ended too long ago. The alert TokensigninDirectoryStale has the same rule. */
+  isStale(state: Partial<SyncState>): boolean {
+    const allowed = 3 * (this.workspace.interval + (state.duration ?? 0)) + LONGEST_PAUSE;
+    return this.clock.now() - lastSuccess(state) > allowed;
   }
 
-  /** Nothing, unless it is configured. */
+  /** Starts nothing unless a directory is configured. */
   start(): Repetition[] {
     if (!this.settings.workspace) return [];
-    const gauge = (name: string, help: string, read: (state: Partial<SyncState>) => number): void =>
-      this.metrics.gauge(`workspace_${name}`, help, async () =>
-        this.freshness.holds('now') ? read(await this.state()) : NaN,
-      );
-    gauge(
-      'last_sync_timestamp_seconds',
-      'When any replica last read the whole directory; 0 if never.',
-      (it) => (it.succeeded_at ?? 0) / SECOND,
+    this.addMetrics();
+    const polling = repeat(
+      POLL_INTERVAL,
+      (signal) => this.syncIfDue(signal),
+      (err) => this.log.warn({ err }, 'The directory sync failed, and will be tried again'),
     );
-    gauge('held_users', 'Users whom a sync would hit, while it waits for an operator.', (it) => it.held ?? 0);
-    this.metrics.gauge(
-      'workspace_sync_interval_seconds',
-      'WORKSPACE_SYNC_INTERVAL.',
-      () => this.workspace.interval / SECOND,
-    );
-    const look = async (signal: AbortSignal): Promise<void> => {
-      if (!this.freshness.holds('now')) return;
-      const pass = await this.sync('due', false, signal);
-      if (pass?.held) this.log.error(heldMessage(pass.held.hit));
-      if (!signal.aborted)
-        for (const problem of pass?.problems ?? [])
-          this.log.warn({ problem }, 'The directory could not be read in full');
+    const stop = (): Promise<void> => {
+      this.api.close();
+      return polling.stop();
     };
-    return [
-      repeat(LOOK_INTERVAL, look, (err) =>
-        this.log.warn({ err }, 'The directory sync failed, and will be tried again'),
-      ),
-    ];
+    return [{ stop }];
   }
 
-  dryRun(): Promise<DirectoryPass> {
-    return new DirectoryPass(this.api, this.store, this.workspace.groupRoles, {
-      confirmed: false,
-      apply: undefined,
-    }).run();
+  async dryRun(): Promise<DirectoryPass> {
+    const { last_checked: lastChecked } = await this.state();
+    const options = { confirmed: false, apply: undefined, lastChecked };
+    return new DirectoryPass(this.api, this.store, this.workspace.groupRoles, options).run();
   }
 
-  /** Undefined if it is not due, or another replica is at it. */
+  /** Gives undefined if no pass is due, or if another replica is running one. */
   async sync(
     when: 'due' | 'now',
     confirmed: boolean,
@@ -127,30 +129,59 @@ export class DirectorySyncService {
     };
     let done: DirectoryPass | undefined;
     await this.jobs.run<SyncState>(schedule, when, async (lease) => {
-      const callsBefore = this.api.calls;
+      const [callsBefore, start] = [this.api.calls, this.clock.monotonic()];
       const apply = (changes: DirectoryPass['changes']): Promise<void> =>
         this.store.apply(changes, (tx) => (stopping?.throwIfAborted(), lease.confirm(tx)));
-      const pass = (done = await new DirectoryPass(this.api, this.store, groupRoles, {
-        confirmed,
-        apply,
-      }).run());
-      const isClean = !pass.held && pass.problems.length === 0;
-      const overQuota = pass.isOverQuota ? (lease.state.over_quota ?? 0) + 1 : 0;
-      const pause = Math.max(
-        (this.api.calls - callsBefore) * PER_CALL,
-        overQuota && Math.min(2 ** overQuota * SECOND, 2 * MINUTE),
-      );
-      const state = {
-        succeeded_at: isClean ? lease.startedAt : lease.state.succeeded_at,
-        held: pass.held?.hit ?? 0,
-        problems: pass.problems.slice(0, 5),
-        over_quota: overQuota,
-      };
-      // A replica that stops has failed at nothing, and leaves its pass to another at once.
-      if (stopping?.aborted)
-        return { state: { ...state, problems: [], ...lease.state }, nextAt: lease.startedAt };
-      return { state, nextAt: lease.startedAt + Math.max(interval, Math.min(pause, LONGEST_PAUSE)) };
+      const options = { confirmed, apply, lastChecked: lease.state.last_checked };
+      done = await new DirectoryPass(this.api, this.store, groupRoles, options).run();
+      // A shutdown is not a failure of the sync. Keep the earlier state, and let another replica start at once.
+      if (stopping?.aborted) return { state: { ...FIRST_STATE, ...lease.state }, nextAt: lease.startedAt };
+
+      const state = stateAfter(done, lease, Math.floor(this.clock.monotonic() - start));
+      const spacing = Math.min((this.api.calls - callsBefore) * PER_CALL, LONGEST_PAUSE);
+      const quotaPause = state.over_quota && Math.min(2 ** state.over_quota * SECOND, 2 * MINUTE);
+      const nextAt = lease.startedAt + Math.max(interval, spacing);
+      return { state, nextAt: quotaPause ? Math.max(nextAt, this.clock.now() + quotaPause) : nextAt };
     });
     return done;
+  }
+
+  private async syncIfDue(signal: AbortSignal): Promise<void> {
+    if (!this.freshness.holds('now')) return;
+    const pass = await this.sync('due', false, signal);
+    if (!pass || signal.aborted) return;
+    if (pass.held) this.log.error(heldMessage(pass.held.hit));
+    for (const problem of pass.problems)
+      this.log.warn({ problem }, 'The directory could not be read in full');
+    const problem = unconfirmedMessages(pass.unconfirmed).join('\n');
+    if (problem) this.log.warn({ problem }, 'Some removals from groups are not confirmed');
+  }
+
+  private addMetrics(): void {
+    const gauge = (name: string, help: string, read: (state: Partial<SyncState>) => number): void =>
+      this.metrics.gauge(`workspace_${name}`, help, async () =>
+        this.freshness.holds('now') ? read(await this.state()) : NaN,
+      );
+    gauge(
+      'last_sync_timestamp_seconds',
+      'When any replica last finished reading the whole directory; 0 if never.',
+      (it) => lastSuccess(it) / SECOND,
+    );
+    gauge('sync_duration_seconds', 'How long that pass took.', (it) => (it.duration ?? 0) / SECOND);
+    gauge(
+      'held_users',
+      'Users whom a sync would affect, while it waits for an operator.',
+      (it) => it.held ?? 0,
+    );
+    gauge(
+      'unconfirmed_removals',
+      "People who are missing from a group's list, but keep its role until Google confirms that they left.",
+      ({ unconfirmed = NONE_UNCONFIRMED }) => unconfirmed.unanswered + unconfirmed.postponed,
+    );
+    this.metrics.gauge(
+      'workspace_sync_interval_seconds',
+      'WORKSPACE_SYNC_INTERVAL.',
+      () => this.workspace.interval / SECOND,
+    );
   }
 }

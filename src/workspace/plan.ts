@@ -1,4 +1,4 @@
-import type { DirectoryUser, Members } from '../providers/google/directory-api.js';
+import type { DirectoryUser, MemberList } from '../providers/google/directory-api.js';
 
 // What the directory's answers mean. Only someone whom it has listed is ever changed, and only by what it has said.
 
@@ -21,20 +21,29 @@ export interface GroupRole {
   role: string;
 }
 
+/** The members of a group and of the groups nested in it. */
+export interface Members {
+  lists: MemberList[];
+  /** The group itself, and the nested groups whose lists were read. */
+  readable: string[];
+  /** The nested groups that we may not read, such as those of another organisation. */
+  unreadable: string[];
+}
+
 export function blockChange(person: Person): Change | undefined {
   const blocked = person.state !== 'active';
   return person.state === 'unknown' || blocked === person.blocked ? undefined : { person, blocked };
 }
 
-/** `groups` lacks those that could not be read. A role in `loses` is only suspected, until `isGone` agrees. */
+/** `groups` lacks those that could not be read. A role in `loses` is only suspected, until `RemovalChecker` confirms it. */
 export function roleChange(
   person: Person,
   mapping: GroupRole[],
   groups: Map<string, Members>,
 ): Change | undefined {
   const isIn = ({ group }: GroupRole): boolean | undefined => {
-    const members = groups.get(group);
-    return person.state === 'deleted' ? false : members && (members.everyone || members.subs.has(person.sub));
+    if (person.state === 'deleted') return false;
+    return groups.get(group)?.lists.some(({ everyone, subs }) => everyone || subs.has(person.sub));
   };
   const gains = [
     ...new Set(
@@ -45,14 +54,6 @@ export function roleChange(
     mapping.every((it) => it.role !== role || isIn(it) === false),
   );
   return gains.length + loses.length > 0 ? { person, gains, loses } : undefined;
-}
-
-/**
- * Whether someone who is missing from a group's list has left it. A list can be cut short, or shift while it is paged,
- * so Google is asked about them. Where it will not say, a list that has others counts, and an empty one does not.
- */
-export function isGone(list: Members, isMember: boolean | undefined): boolean {
-  return isMember === undefined ? list.subs.size > 0 : !isMember;
 }
 
 /** Fewer than this many leaving at once is never implausible, however small the organisation. */

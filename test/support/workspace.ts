@@ -12,7 +12,18 @@ export function workspaceSettings(google, more) {
   return { WORKSPACE_CUSTOMER_ID: CUSTOMER_ID, GOOGLE_APPLICATION_CREDENTIALS: keyFile, ...more };
 }
 
-export const syncNow = (api) => api.part(DirectorySyncService).sync('now', false);
+/** Makes a replica retry at once. Gives the list to which it adds each pause that it would have made. */
+export function skipPauses(api) {
+  const pauses = [];
+  api.part(DirectorySyncService).api.pause = async (milliseconds) => void pauses.push(milliseconds);
+  return pauses;
+}
+
+/** Runs one pass. It retries as usual, but without waiting. */
+export function syncNow(api) {
+  skipPauses(api);
+  return api.part(DirectorySyncService).sync('now', false);
+}
 
 /** Starts a prepared world in which, after the first pass, one runs only when a test asks. */
 export async function startFollowing(world, more) {

@@ -25,6 +25,30 @@ describeWith({ promtool: PROMTOOL }, 'the sample alerts, by promtool', () => {
       { ...INTERVAL, workspace_last_sync_timestamp_seconds: '0x30' },
       ['TokensigninDirectoryStale'],
     ],
+    [
+      'passes that take ten minutes each',
+      {
+        ...INTERVAL,
+        workspace_sync_duration_seconds: '600x30',
+        workspace_last_sync_timestamp_seconds: '0x9 600x16 1620x5',
+      },
+      [],
+    ],
+    [
+      'long passes that have stopped',
+      {
+        ...INTERVAL,
+        workspace_sync_duration_seconds: '170x30',
+        workspace_last_sync_timestamp_seconds: '0x30',
+      },
+      ['TokensigninDirectoryStale'],
+    ],
+    [
+      'removals that stay unconfirmed',
+      { workspace_unconfirmed_removals: '1x30' },
+      ['TokensigninDirectoryUnconfirmed'],
+    ],
+    ['removals that later passes confirm', { workspace_unconfirmed_removals: '0x20 400 200 0x8' }, []],
     ['a sync that waits', { workspace_held_users: '9x30' }, ['TokensigninDirectoryHeld']],
     ['sign-ins that we failed', { [requests('/v1/auth/google', 503)]: RISING }, ['TokensigninErrors']],
   ])('at %s', (_, series, firing) => {

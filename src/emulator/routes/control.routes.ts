@@ -83,9 +83,9 @@ export function controlRoutes(app: FastifyInstance, google: Google): void {
   );
   post(
     'directory-group',
-    { email: z.string(), members: z.array(z.string()).nullable() },
-    ({ email, members }) => {
-      google.directory.setGroup(email, members);
+    { email: z.string(), members: z.array(z.string()).nullable(), foreign: z.boolean().default(false) },
+    ({ email, members, foreign }) => {
+      google.directory.setGroup(email, members, foreign);
       return state();
     },
   );
@@ -97,6 +97,10 @@ export function controlRoutes(app: FastifyInstance, google: Google): void {
       return state();
     },
   );
+  post('machine-scopes', { scopes: z.array(z.string()).nullable() }, ({ scopes }) => {
+    google.project.machineScopes = scopes ?? undefined;
+    return state();
+  });
   post('project-fault', { fault: z.enum(PROJECT_FAULTS) }, ({ fault }) => {
     google.project.fault = fault;
     return state();

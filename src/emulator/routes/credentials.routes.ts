@@ -50,7 +50,9 @@ export function credentialRoutes(app: FastifyInstance, { project, directory }: G
         project.accountNamed(email),
       ];
       if (!access) throw new GoogleApiError(401, 'Request had invalid authentication credentials.');
-      if (!account || !access.scopes.includes(CLOUD_PLATFORM))
+      if (!access.scopes.includes(CLOUD_PLATFORM))
+        throw new GoogleApiError(403, 'Request had insufficient authentication scopes.');
+      if (!account)
         throw new GoogleApiError(403, "Permission 'iam.serviceAccounts.getAccessToken' denied on resource.");
       if (method === 'signBlob') {
         const { payload } = validate(z.object({ payload: z.base64() }), jsonOf(request));
@@ -77,7 +79,7 @@ export function credentialRoutes(app: FastifyInstance, { project, directory }: G
         return bearer(
           project.grant(
             project.attachedAccount,
-            typeof scopes === 'string' ? scopes.split(',') : [CLOUD_PLATFORM],
+            project.machineScopes ?? (typeof scopes === 'string' ? scopes.split(',') : [CLOUD_PLATFORM]),
           ),
         );
       default:

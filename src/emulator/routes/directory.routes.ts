@@ -11,7 +11,24 @@ const refusal = (code: GoogleApiError['code'], reason: string, message: string):
 
 const notFound = (what: string): GoogleApiError => refusal(404, 'notFound', `Resource Not Found: ${what}`);
 
-async function admit({ project, directory }: Google, { headers, url }: FastifyRequest): Promise<void> {
+const PAGE_TOKEN_LIFETIME = 3 * 86_400_000;
+
+const quotaError = (): GoogleApiError => refusal(403, 'userRateLimitExceeded', 'User rate limit exceeded.');
+const serverError = (): GoogleApiError =>
+  refusal(503, 'backendError', 'Service unavailable. Please try again');
+
+/** Fails every eighth call, in each of Google's four transient ways in turn. */
+function failSometimes(calls: number, { socket }: FastifyRequest): void {
+  if (calls % 8 !== 0) return;
+  const kind = (calls / 8) % 4;
+  if (kind === 1) throw refusal(429, 'rateLimitExceeded', 'Rate limit exceeded.');
+  if (kind === 2) throw quotaError();
+  if (kind === 3) socket.resetAndDestroy();
+  throw serverError();
+}
+
+async function checkCall({ project, directory }: Google, request: FastifyRequest): Promise<void> {
+  const { headers, url } = request;
   directory.calls++;
   const access = project.accessOf(headers.authorization);
   const scope = `/auth/admin.directory.${url.includes('/groups/') ? 'group.member' : 'user'}.readonly`;
@@ -20,10 +37,18 @@ async function admit({ project, directory }: Google, { headers, url }: FastifyRe
     throw refusal(403, 'insufficientPermissions', 'Request had insufficient authentication scopes.');
   if (directory.fault === 'forbidden' || !(access.subject ?? access.account?.role))
     throw refusal(403, 'forbidden', 'Not Authorized to access this resource/api');
-  if (directory.fault === 'quota') throw refusal(403, 'userRateLimitExceeded', 'User rate limit exceeded.');
-  if (directory.fault === 'error')
-    throw refusal(503, 'backendError', 'Service unavailable. Please try again');
+  if (directory.fault === 'quota') throw quotaError();
+  if (directory.fault === 'error') throw serverError();
+  if (directory.fault === 'flaky') failSometimes(directory.calls, request);
   if (directory.fault === 'hang') await new Promise(() => undefined);
+}
+
+/** How many of a list's entries are shown under the current fault. */
+function shownLength({ fault }: Directory, name: string, query: Query, length: number): number {
+  if (fault === 'empty' || (fault === 'empty-groups' && name === 'members')) return 0;
+  const isShort =
+    fault === 'partial' || (fault === 'short-derived' && query.includeDerivedMembership === 'true');
+  return isShort ? Math.ceil(length / 2) : length;
 }
 
 /** As Google does, it leaves out an empty list. */
@@ -35,18 +60,18 @@ function page(
   query: Query,
   show: (id: string) => object,
 ): object {
-  const { maxResults = name === 'users' ? '100' : '200', pageToken = 'at-0' } = query;
-  const [size, from] = [Number(maxResults), Number(/^at-(\d+)$/.exec(pageToken)?.[1])];
-  if (!(size >= 1 && size <= most && from >= 0)) throw refusal(400, 'invalid', 'Invalid Input');
-  if (directory.fault === 'broken-pages' && from > 0)
-    throw refusal(503, 'backendError', 'Service unavailable. Please try again');
-  const length =
-    directory.fault === 'empty' ? 0 : directory.fault === 'partial' ? Math.ceil(all.length / 2) : all.length;
+  const { maxResults = name === 'users' ? '100' : '200', pageToken = `at-0-${Date.now()}` } = query;
+  const [, start, issuedAt] = /^at-(\d+)-(\d+)$/.exec(pageToken) ?? [];
+  const [size, from] = [Number(maxResults), Number(start)];
+  if (!(size >= 1 && size <= most && Date.now() - Number(issuedAt) < PAGE_TOKEN_LIFETIME))
+    throw refusal(400, 'invalid', 'Invalid Input');
+  if (directory.fault === 'broken-pages' && from > 0) throw serverError();
+  const length = shownLength(directory, name, query, all.length);
   const to = Math.min(length, from + Math.min(size, directory.pageSize));
   return {
     kind: `admin#directory#${name}`,
     ...(to > from && { [name]: all.slice(from, to).map(show) }),
-    ...(to < length && { nextPageToken: `at-${to}` }),
+    ...(to < length && { nextPageToken: `at-${to}-${Date.now()}` }),
   };
 }
 
@@ -61,9 +86,23 @@ function showUser({ id, email, state }: DirectoryUser): object {
   };
 }
 
+function showMember(directory: Directory, id: string): object {
+  return {
+    kind: 'admin#directory#member',
+    id,
+    email: id.includes('@') ? id : directory.users.get(id)?.email,
+    role: 'MEMBER',
+    type: id === CUSTOMER_ID ? 'CUSTOMER' : id.includes('@') ? 'GROUP' : 'USER',
+  };
+}
+
+const domainOf = (email: string): string => email.slice(email.lastIndexOf('@') + 1).toLowerCase();
+
 function addCalls(api: FastifyInstance, directory: Directory): void {
   const userOf = (id: string): DirectoryUser => directory.users.get(id) as DirectoryUser;
   const membersOf = (group: string, nested: boolean): string[] => {
+    if (directory.foreignGroups.has(group.toLowerCase()))
+      throw refusal(403, 'forbidden', 'Not Authorized to access this resource/api');
     const members = directory.members(group, nested);
     if (members) return members;
     throw notFound('groupKey');
@@ -93,27 +132,32 @@ function addCalls(api: FastifyInstance, directory: Directory): void {
       membersOf(params.group, query.includeDerivedMembership === 'true'),
       200,
       query,
-      (id) => ({
-        kind: 'admin#directory#member',
-        id,
-        email: id.includes('@') ? id : directory.users.get(id)?.email,
-        role: 'MEMBER',
-        type: id === CUSTOMER_ID ? 'CUSTOMER' : id.includes('@') ? 'GROUP' : 'USER',
-      }),
+      (id) => showMember(directory, id),
     ),
   );
 
+  // This finds direct members only.
+  api.get('/groups/:group/members/:key', ({ params }: Call) => {
+    const id = directory.find(params.key)?.id ?? params.key;
+    if (!membersOf(params.group, false).includes(id)) throw notFound('memberKey');
+    return showMember(directory, id);
+  });
+
   api.get('/groups/:group/hasMember/:key', ({ params }: Call) => {
-    const [members, user] = [membersOf(params.group, true), directory.find(params.key)];
+    const [direct, user] = [membersOf(params.group, false), directory.find(params.key)];
     if (!user) throw notFound('memberKey');
-    return { isMember: members.includes(user.id) || members.includes(CUSTOMER_ID) };
+    if (direct.includes(user.id)) return { isMember: true };
+    // Google looks into nested groups only for a user in the group's own domain.
+    if (domainOf(user.email) !== domainOf(params.group))
+      throw refusal(400, 'invalid', 'Invalid Input: memberKey');
+    return { isMember: membersOf(params.group, true).includes(user.id) };
   });
 }
 
 /** Workspace's Directory API, as far as reading users and members goes. */
 export function directoryRoutes(app: FastifyInstance, google: Google): void {
   googleApi(app, '/admin/directory/v1', (api) => {
-    api.addHook('onRequest', (request) => admit(google, request));
+    api.addHook('onRequest', (request) => checkCall(google, request));
     addCalls(api, google.directory);
   });
 }

@@ -1,16 +1,23 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { z } from 'zod';
+import { SECOND } from '../../platform/common/clock.js';
 import { parseJsonObject } from '../../platform/common/json.js';
-import { isGoogleSub } from '../../platform/common/text.js';
+import { isGoogleSub, printable } from '../../platform/common/text.js';
 import type { Settings } from '../../platform/config/settings.js';
-import { DirectoryRefusal } from './directory-refusals.js';
+import { DirectoryRefusal, isFinalRefusal, isQuotaRefusal } from './directory-refusals.js';
 import { GoogleCredentials } from './google-credentials.js';
 import { GOOGLE_URLS, type GoogleHttpService } from './google-http.service.js';
+import { noReply, type RetryLimits, TransientError, withRetries } from './retry.js';
 
 const SCOPE = 'https://www.googleapis.com/auth/admin.directory';
-const PATIENCE = 20_000;
-const RETRIES = [100, 400];
+const TIMEOUT = 20 * SECOND;
 const MAX_PAGES = 10_000;
+
+/** The pauses add up to about four seconds. */
+const RETRIES: RetryLimits = { retries: 5, within: 30 * SECOND };
+
+/** Quotas are counted by the minute. In the middle of a list we wait that long, or its end might never be read. */
+const QUOTA_RETRIES: RetryLimits = { retries: 10, within: 120 * SECOND };
 
 const userSchema = z.object({
   id: z.string().refine(isGoogleSub),
@@ -24,7 +31,7 @@ const userSchema = z.object({
 // Google leaves an empty list out.
 const pageSchema = z.object({
   users: z.array(userSchema).default([]),
-  members: z.array(z.object({ id: z.string().optional(), type: z.string().optional() })).default([]),
+  members: z.array(z.object({ id: z.string(), email: z.string(), type: z.string() }).partial()).default([]),
   nextPageToken: z.string().optional(),
 });
 
@@ -35,11 +42,15 @@ export interface DirectoryUser {
   state: 'active' | 'suspended' | 'archived' | 'deleted' | 'unknown';
 }
 
-export interface Members {
+export interface MemberList {
   subs: Set<string>;
+  /** The groups that are members, by email or else by ID. */
+  groups: string[];
   /** The group has the whole organisation as a member. */
   everyone: boolean;
 }
+
+const groupPath = (group: string): string => `groups/${encodeURIComponent(group)}`;
 
 function stateOf(
   { suspended, archived, deletionTime }: z.infer<typeof userSchema>,
@@ -56,6 +67,8 @@ export class DirectoryApi {
   /** So far. Each counts against the project's quota. */
   calls = 0;
   private readonly credentials: GoogleCredentials;
+  private readonly scopes: string[];
+  private readonly closing = new AbortController();
 
   constructor(
     private readonly http: GoogleHttpService,
@@ -63,13 +76,9 @@ export class DirectoryApi {
     keyFile: string | undefined,
   ) {
     // Delegation fails if it is asked for a scope that it was not given.
-    const scopes = ['user', ...(workspace.groupRoles.length > 0 ? ['group.member'] : [])];
-    const caller = { keyFile, subject: workspace.adminSubject };
-    this.credentials = new GoogleCredentials(
-      http,
-      caller,
-      scopes.map((name) => `${SCOPE}.${name}.readonly`),
-    );
+    const names = ['user', ...(workspace.groupRoles.length > 0 ? ['group.member'] : [])];
+    this.scopes = names.map((name) => `${SCOPE}.${name}.readonly`);
+    this.credentials = new GoogleCredentials(http, { keyFile, subject: workspace.adminSubject }, this.scopes);
   }
 
   /** The organisation's own users, a page at a time. It lists them all: a search's index can be a day behind. */
@@ -89,37 +98,53 @@ export class DirectoryApi {
     }
   }
 
-  /** Those of nested groups too. */
-  async members(group: string, limit = Infinity): Promise<Members> {
-    const found = { subs: new Set<string>(), everyone: false };
+  /** With `derived`, Google adds the members of nested groups. */
+  async members(group: string, kind: 'direct' | 'derived', maxPages = Infinity): Promise<MemberList> {
+    const found: MemberList = { subs: new Set(), groups: [], everyone: false };
     const query = {
-      includeDerivedMembership: 'true',
+      includeDerivedMembership: String(kind === 'derived'),
       maxResults: '200',
-      fields: 'nextPageToken,members(id,type)',
+      fields: 'nextPageToken,members(id,email,type)',
     };
-    for await (const { members } of this.pages(`groups/${encodeURIComponent(group)}/members`, query, group)) {
-      for (const { id, type } of members) {
+    let pages = 0;
+    for await (const { members } of this.pages(`${groupPath(group)}/members`, query, printable(group))) {
+      for (const { id, email = id, type } of members) {
         if (type === 'CUSTOMER') found.everyone ||= id === this.workspace.customerId;
-        else if (id && type !== 'GROUP') found.subs.add(id);
+        else if (type === 'GROUP' && email) found.groups.push(email.toLowerCase());
+        else if (id) found.subs.add(id);
       }
-      if (found.subs.size >= limit) break;
+      if (++pages >= maxPages) break;
     }
     return found;
   }
 
-  /** Undefined where Google will not say, as across two of an organisation's domains. */
+  /**
+   * Covers nested groups too. Gives undefined if Google refuses the question, as it does for a user in another domain
+   * than the group's who is not a direct member.
+   */
   async hasMember(group: string, sub: string): Promise<boolean | undefined> {
     try {
-      const reply = await this.get(
-        `groups/${encodeURIComponent(group)}/hasMember/${encodeURIComponent(sub)}`,
-        {},
-        group,
-      );
-      return typeof reply?.isMember === 'boolean' ? reply.isMember : undefined;
+      const reply = await this.get(`${groupPath(group)}/hasMember/${encodeURIComponent(sub)}`, {}, group);
+      return typeof reply.isMember === 'boolean' ? reply.isMember : undefined;
     } catch (error) {
-      if (error instanceof DirectoryRefusal && [400, 404].includes(error.status)) return undefined;
+      if (isFinalRefusal(error)) return undefined;
       throw error;
     }
+  }
+
+  async hasDirectMember(group: string, sub: string): Promise<boolean> {
+    try {
+      await this.get(`${groupPath(group)}/members/${encodeURIComponent(sub)}`, {}, printable(group));
+      return true;
+    } catch (error) {
+      if (isFinalRefusal(error) && error.isUnknownMember) return false;
+      throw error;
+    }
+  }
+
+  /** Ends the pauses between retries, now and later, so that a shutdown does not wait for them. */
+  close(): void {
+    this.closing.abort();
   }
 
   private async *pages(
@@ -140,21 +165,27 @@ export class DirectoryApi {
     }
   }
 
-  private async get(
-    path: string,
-    query: Record<string, string>,
-    about: string,
-  ): Promise<Record<string, unknown> | undefined> {
+  private get(path: string, query: Record<string, string>, about: string): Promise<Record<string, unknown>> {
     const url = `${GOOGLE_URLS.directory}${path}?${String(new URLSearchParams(query))}`;
-    for (let attempt = 0; ; attempt++) {
-      const headers = { authorization: await this.credentials.authorization() };
-      this.calls++;
-      const { status, text } = await this.http.request(url, { headers, timeout: PATIENCE });
-      if (status === 200) return parseJsonObject(text);
-      if (status === 401) this.credentials.reset();
-      const pause = status >= 500 || status === 401 ? RETRIES[attempt] : undefined;
-      if (pause === undefined) throw new DirectoryRefusal(status, text, about);
-      await delay(pause);
-    }
+    return withRetries(
+      () => this.getOnce(url, about),
+      (error) => (query.pageToken && isQuotaRefusal(error) ? QUOTA_RETRIES : RETRIES),
+      (milliseconds) => this.pause(milliseconds),
+    );
+  }
+
+  private async getOnce(url: string, about: string): Promise<Record<string, unknown>> {
+    const headers = { authorization: await this.credentials.authorization() };
+    this.calls++;
+    const reply = await this.http.request(url, { headers, timeout: TIMEOUT }).catch(noReply);
+    if (reply.status === 401) this.credentials.reset();
+    if (reply.status !== 200) throw new DirectoryRefusal(reply, about, this.scopes);
+    const body = parseJsonObject(reply.text);
+    if (!body) throw new TransientError(`Google's reply for ${about} is not JSON.`);
+    return body;
+  }
+
+  private pause(milliseconds: number): Promise<void> {
+    return delay(milliseconds, undefined, { signal: this.closing.signal });
   }
 }

@@ -1,15 +1,20 @@
 import { isJsonObject, parseJsonObject } from '../../platform/common/json.js';
 import { printable } from '../../platform/common/text.js';
+import { MISSING_SCOPES, scopesRemedy } from './google-credentials.js';
+import type { GoogleReply } from './google-http.service.js';
+import { GoogleRefusal, retryAfterOf } from './retry.js';
 
 const QUOTA = /rateLimitExceeded|quotaExceeded|limitExceeded|RESOURCE_EXHAUSTED/i;
 
-function remedy(status: number, text: string): string {
-  if (status === 429 || QUOTA.test(text))
+function remedy(status: number, text: string, scopes: string[]): string {
+  if (status === 429)
+    return "The Workspace account's rate limit is reached, and other tools share that quota. If this lasts, lengthen WORKSPACE_SYNC_INTERVAL.";
+  if (QUOTA.test(text))
     return "The project's quota is used up. If this lasts, lengthen WORKSPACE_SYNC_INTERVAL.";
   if (/SERVICE_DISABLED|accessNotConfigured/.test(text))
     return 'Enable the Admin SDK API in the Cloud project.';
-  if (/insufficient.*scopes/i.test(text))
-    return "The credentials cannot get the directory's scopes. Use a service account.";
+  if (MISSING_SCOPES.test(text))
+    return `${scopesRemedy(scopes)} Elsewhere, use a service account and not a person's login.`;
   if (status === 401) return "Google does not accept the credentials. Check them, and this machine's clock.";
   if (status === 403)
     return "Give the service account an admin role that reads users and groups, or set WORKSPACE_ADMIN_SUBJECT. Another organisation's group cannot be read.";
@@ -18,21 +23,33 @@ function remedy(status: number, text: string): string {
   return "The trouble is on Google's side.";
 }
 
-export class DirectoryRefusal extends Error {
-  /** Google answers 403 for this too. */
+export class DirectoryRefusal extends GoogleRefusal {
+  /** A rate limit or quota was reached. Google answers with 429 or 403. */
   readonly isQuota: boolean;
+  /** A 404 that is about the member in the path, not about the group. */
+  readonly isUnknownMember: boolean;
 
-  constructor(
-    readonly status: number,
-    text: string,
-    about: string,
-  ) {
+  constructor({ status, headers, text }: GoogleReply, about: string, scopes: string[]) {
     const error = parseJsonObject(text)?.error;
     const said =
       isJsonObject(error) && typeof error.message === 'string'
         ? ` (${printable(error.message.slice(0, 200))})`
         : '';
-    super(`Google answered ${status} for ${about}${said}. ${remedy(status, text)}`);
-    this.isQuota = status === 429 || QUOTA.test(text);
+    const isQuota = status === 429 || QUOTA.test(text);
+    super(
+      `Google answered ${status} for ${about}${said}. ${remedy(status, text, scopes)}`,
+      status,
+      // After a 401, the retry uses a new access token.
+      isQuota || status >= 500 || status === 401,
+      retryAfterOf(headers),
+    );
+    this.isQuota = isQuota;
+    this.isUnknownMember = status === 404 && error !== undefined && !text.includes('groupKey');
   }
 }
+
+/** Whether Google will give the same refusal however often it is asked. */
+export const isFinalRefusal = (error: unknown): error is DirectoryRefusal =>
+  error instanceof DirectoryRefusal && !error.isTransient;
+
+export const isQuotaRefusal = (error: unknown): boolean => error instanceof DirectoryRefusal && error.isQuota;

@@ -3,6 +3,7 @@ import { type AuthClient, GoogleAuth, Impersonated, type JWTInput, JWTAccess } f
 import { isJsonObject, parseJsonObject } from '../../platform/common/json.js';
 import { printable } from '../../platform/common/text.js';
 import { GOOGLE_URLS, type GoogleHttpService } from './google-http.service.js';
+import { noReply, TransientError } from './retry.js';
 
 const CLOUD_PLATFORM = 'https://www.googleapis.com/auth/cloud-platform';
 const TYPES = /^(service_account|impersonated_service_account|authorized_user|external_account\w*)$/;
@@ -35,7 +36,15 @@ function readCredentials(path: string): JWTInput {
 const notAKey = (path = 'The file'): Error =>
   new Error(`${path} is not a service account key. Create a JSON key under IAM, Service accounts.`);
 
+export const MISSING_SCOPES = /insufficient.*scopes/i;
+
+/** A Compute Engine VM's tokens have the VM's access scopes, whichever scopes we ask for. */
+export const scopesRemedy = (scopes: string[]): string =>
+  `The access token needs ${scopes.join(', ')}. On Compute Engine, add that to the VM's access scopes ` +
+  '(`gcloud compute instances set-service-account --scopes`), or give a key file in GOOGLE_APPLICATION_CREDENTIALS.';
+
 const REMEDIES: [RegExp, string][] = [
+  [MISSING_SCOPES, scopesRemedy([CLOUD_PLATFORM])],
   [
     /unauthorized_client|access_denied|Invalid email/i,
     "Check WORKSPACE_ADMIN_SUBJECT, and that domain-wide delegation gives the service account's client ID the read-only scopes.",
@@ -54,6 +63,15 @@ const REMEDIES: [RegExp, string][] = [
   ],
 ];
 
+const isTransientStatus = (status: number): boolean => status >= 500 || status === 429;
+
+/** The library's errors have the request in `config`, and a `response` if one came. */
+function isTransient(error: unknown): boolean {
+  const { config, response } = error as { config?: object; response?: { status: number } };
+  if (response) return isTransientStatus(response.status);
+  return config !== undefined || error instanceof TransientError;
+}
+
 /** The library's errors carry the request, with the credentials. Only their words are kept. */
 function credentialsError(error: unknown): Error {
   const { message, response } = error as { message: string; response?: { data?: unknown } };
@@ -61,7 +79,8 @@ function credentialsError(error: unknown): Error {
     isJsonObject(response?.data) && typeof response.data.error === 'string' ? response.data.error : '';
   const said = printable(message.includes(code) ? message : `${code}: ${message}`).slice(0, 500);
   const remedy = REMEDIES.find(([symptom]) => symptom.test(said))?.[1] ?? '';
-  return new Error(`Google gave no access token: ${said}\n${remedy}`.trim());
+  const Failure = isTransient(error) ? TransientError : Error;
+  return new Failure(`Google gave no access token: ${said}\n${remedy}`.trim());
 }
 
 const encoded = (part: object): string => Buffer.from(JSON.stringify(part)).toString('base64url');
@@ -122,8 +141,9 @@ export class GoogleCredentials {
       grant_type: 'urn:ietf:params:oauth:grant-type:jwt-bearer',
       assertion,
     });
-    const reply =
-      parseJsonObject((await this.http.request(GOOGLE_URLS.token, { method: 'POST', data })).text) ?? {};
+    const response = await this.http.request(GOOGLE_URLS.token, { method: 'POST', data }).catch(noReply);
+    if (isTransientStatus(response.status)) throw new TransientError(`It answered ${response.status}.`);
+    const reply = parseJsonObject(response.text) ?? {};
     if (typeof reply.access_token !== 'string')
       throw new Error([reply.error, reply.error_description].join(': '));
     this.delegated = { token: reply.access_token, until: Date.now() + Number(reply.expires_in) * 800 };

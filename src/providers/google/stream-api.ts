@@ -1,17 +1,19 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { z } from 'zod';
+import { SECOND } from '../../platform/common/clock.js';
 import { parseJsonObject } from '../../platform/common/json.js';
 import type { Settings } from '../../platform/config/settings.js';
 import { type Caller, GoogleCredentials } from './google-credentials.js';
 import { GOOGLE_URLS, GoogleHttpService } from './google-http.service.js';
+import { noReply, type RetryLimits, withRetries } from './retry.js';
 import { EVENT_TYPES } from './security-event.js';
-import { StreamRefusal } from './stream-refusals.js';
+import { STREAM_SCOPES, StreamRefusal } from './stream-refusals.js';
 
 const AUDIENCE = 'https://risc.googleapis.com/google.identity.risc.v1beta.RiscManagementService';
 const PUSH = 'https://schemas.openid.net/secevent/risc/delivery-method/push';
 
-const SCOPES = ['configuration.readwrite', 'status.readwrite', 'verify'].map(
-  (name) => `https://www.googleapis.com/auth/risc.${name}`,
-);
+/** Few, because someone is waiting for the command. Every call of this API is safe to repeat. */
+const RETRIES: RetryLimits = { retries: 3, within: 8 * SECOND };
 
 const streamSchema = z.object({
   delivery: z.object({ url: z.string() }).optional(),
@@ -35,7 +37,7 @@ export class StreamApi {
 
   constructor(settings: Settings, { keyFile = settings.google.credentialsFile, impersonate }: Caller) {
     this.http = new GoogleHttpService(settings);
-    this.credentials = new GoogleCredentials(this.http, { keyFile, impersonate }, SCOPES);
+    this.credentials = new GoogleCredentials(this.http, { keyFile, impersonate }, STREAM_SCOPES);
   }
 
   async register(url: string): Promise<void> {
@@ -64,15 +66,23 @@ export class StreamApi {
     await this.call('stream:verify', { state });
   }
 
-  private async call(path: string, data?: object): Promise<unknown> {
+  private call(path: string, data?: object): Promise<unknown> {
+    return withRetries(
+      () => this.callOnce(path, data),
+      () => RETRIES,
+      delay,
+    );
+  }
+
+  private async callOnce(path: string, data?: object): Promise<unknown> {
     const request = {
       method: data ? 'POST' : 'GET',
       headers: { authorization: await this.credentials.authorization(AUDIENCE) },
       data,
     } as const;
-    const { status, text } = await this.http.request(GOOGLE_URLS.riscApi + path, request);
-    if (status !== 200) throw new StreamRefusal(status, text);
-    return parseJsonObject(text);
+    const reply = await this.http.request(GOOGLE_URLS.riscApi + path, request).catch(noReply);
+    if (reply.status !== 200) throw new StreamRefusal(reply);
+    return parseJsonObject(reply.text);
   }
 }
 

@@ -1,5 +1,12 @@
 import { isJsonObject, parseJsonObject } from '../../platform/common/json.js';
 import { printable } from '../../platform/common/text.js';
+import { MISSING_SCOPES, scopesRemedy } from './google-credentials.js';
+import type { GoogleReply } from './google-http.service.js';
+import { GoogleRefusal, retryAfterOf } from './retry.js';
+
+export const STREAM_SCOPES = ['configuration.readwrite', 'status.readwrite', 'verify'].map(
+  (name) => `https://www.googleapis.com/auth/risc.${name}`,
+);
 
 /** Google gives the same 403 for all of these, so they are told apart by its wording. */
 const FORBIDDEN: [RegExp, string][] = [
@@ -26,9 +33,10 @@ const FORBIDDEN: [RegExp, string][] = [
     "The service account's project is gone. Use a key from the project of your client IDs.",
   ],
   [
-    /only be called by a service account|insufficient.*scopes/i,
+    /only be called by a service account/i,
     "Use a service account's key, or add --impersonate with its email. A person's credentials are not enough.",
   ],
+  [MISSING_SCOPES, `${scopesRemedy(STREAM_SCOPES)} With a person's login, add --impersonate.`],
   [/unsupported status/i, 'The only statuses are enabled and disabled.'],
 ];
 
@@ -50,14 +58,16 @@ function remedy(status: number, text: string): string {
   }
 }
 
-export class StreamRefusal extends Error {
-  constructor(
-    readonly status: number,
-    text: string,
-  ) {
+export class StreamRefusal extends GoogleRefusal {
+  constructor({ status, headers, text }: GoogleReply) {
     const error = parseJsonObject(text)?.error;
     const said =
       isJsonObject(error) && typeof error.message === 'string' ? `: ${printable(error.message)}` : '.';
-    super(`Google answered ${status}${said}\n${remedy(status, text)}`);
+    super(
+      `Google answered ${status}${said}\n${remedy(status, text)}`,
+      status,
+      undefined,
+      retryAfterOf(headers),
+    );
   }
 }
