@@ -1,4 +1,4 @@
-// An ESLint rule. The stock ones pass over `import type`, which ties two files together for a reader all the same.
+// An ESLint rule against circular imports. Published rules ignore `import type`, which still couples two files.
 import { readFileSync } from 'node:fs';
 import { dirname, relative, resolve } from 'node:path';
 import ts from 'typescript';

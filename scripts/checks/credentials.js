@@ -1,4 +1,4 @@
-// Checks of what a caller presents.
+// Checks of the tokens and secrets that callers send.
 import { disable, never } from './edits.js';
 
 const idCheck = (name) => disable('providers/google/id-token.checks', name);

@@ -1,4 +1,4 @@
-// A row of a table of checks has the check, the suite and the tests that must notice, and the edits that remove it.
+// Each row has the name of a check, the suite and tests that must fail without it, and the edits that remove it.
 // A suite is in test/ unless it has a path. Tests on PostgreSQL are left out, unless the pattern asks for them.
 
 /** Makes an entry of a table of checks pass everything. */

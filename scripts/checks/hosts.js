@@ -1,4 +1,4 @@
-// Checks of secrets, of a shared database, and of what moves in or out.
+// Checks of secrets, of a shared database, and of imports and exports.
 import { never } from './edits.js';
 
 const SETTINGS = 'src/platform/config/given-values';

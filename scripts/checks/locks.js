@@ -1,4 +1,4 @@
-// Locks, and what else keeps work apart.
+// Locks, and other guards against concurrent changes.
 import { never } from './edits.js';
 
 export default [

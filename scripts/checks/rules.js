@@ -1,4 +1,4 @@
-// Checks of settings, of standing, and of what holds through our own trouble.
+// Checks of settings, of account status, and of what must hold during our own outages.
 import { never } from './edits.js';
 
 export default [

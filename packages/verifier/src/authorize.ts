@@ -10,7 +10,7 @@ export interface BearerRequest {
 }
 
 /**
- * What a route asks beyond a valid token.
+ * What a route requires in addition to a valid token.
  *
  * @example
  * const staffOnly: RouteOptions = { roles: ['admin', 'support'] };
@@ -29,7 +29,7 @@ export interface Refusal {
   body: { error: string; error_description: string };
 }
 
-// Kept beside the request, where no other middleware's `user` or `auth` can be taken for it.
+// Claims are not stored on the request, so another middleware's `user` or `auth` cannot be mistaken for them.
 const admitted = new WeakMap<object, Claims>();
 
 /**
@@ -47,7 +47,7 @@ export function claimsOf<Custom extends object = object>(request: object): Claim
   );
 }
 
-/** Strict, because a misspelt `roles` that was ignored would open the route to every user. */
+/** Unknown options are refused, because ignoring a misspelt `roles` would open the route to every user. */
 export function roleListsOf(options: RouteOptions): RoleLists {
   if (!isRecord(options) || Object.keys(options).some((name) => name !== 'roles')) {
     throw new VerifierError('invalid_options', 'The options of a route are { roles: [...] } or nothing.');
@@ -55,7 +55,7 @@ export function roleListsOf(options: RouteOptions): RoleLists {
   return 'roles' in options ? [resolveRoles(options.roles)] : [];
 }
 
-/** Admits the request, or returns the reply that refuses it. */
+/** Returns undefined if the request may continue. Otherwise it returns the error reply. */
 export async function authorize(
   verifier: Verifier,
   request: BearerRequest,
@@ -88,7 +88,7 @@ export async function authorizeBy(
   }
 }
 
-/** RFC 6750, 3.1: the challenge uses its own three codes, and none when no token was sent. */
+/** RFC 6750, 3.1: the challenge may use only that RFC's error codes, and has none if no token was sent. */
 function headersFor({ code, status }: VerifierError): Record<string, string> {
   if (code === 'missing_token') return { 'www-authenticate': 'Bearer' };
   if (status === 401) return { 'www-authenticate': 'Bearer error="invalid_token"' };

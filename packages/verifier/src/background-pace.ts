@@ -5,15 +5,15 @@ import { CATCH_UP_SECONDS, type Pace } from './pace.js';
 import { Stop } from './stop.js';
 
 const BEAT_SECONDS = 0.25;
-/** A process that did nothing for longer was paused. */
+/** If no timer fired for longer than this, we assume that the process was paused. */
 const PAUSE_SECONDS = 1;
 
-/** Long-polls until closed. It notices when the process was frozen, and has verdicts wait for the news it missed. */
+/** Long-polls the feed until closed. After the process was paused, `verify` waits for the revocations it missed. */
 export class BackgroundPace implements Pace {
   readonly ended: Promise<void>;
   private attempt = new Stop();
   private lastSeen: { tick: number; time: number };
-  /** Counts the pauses. A poll counts only if it began after the last. */
+  /** The number of pauses so far. Only a poll that began after the latest pause shows that we have caught up. */
   private pauses = 0;
   private isBehind = false;
   private failures = 0;
@@ -48,7 +48,7 @@ export class BackgroundPace implements Pace {
       ).then((inTime) => {
         this.notePause();
         if (inTime) return;
-        // A service that hangs is an outage too, unless it was we who hung.
+        // A service that does not answer counts as an outage, unless this process was paused meanwhile.
         if (pauses === this.pauses) this.failures = Infinity;
         this.release();
       });
@@ -75,13 +75,13 @@ export class BackgroundPace implements Pace {
     this.cancelBeat = this.clock.after(BEAT_SECONDS, () => this.beat());
   }
 
-  /** By either clock, since the monotonic one may stand still while a machine sleeps. */
+  /** Detects a pause using both clocks, because the monotonic clock may stop while the machine sleeps. */
   private notePause(): void {
     const [tick, time] = [this.clock.monotonic(), this.clock.now()];
     const gap = Math.max(tick - this.lastSeen.tick, time - this.lastSeen.time);
     this.lastSeen = { tick, time };
     if (gap > PAUSE_SECONDS) {
-      // A process that is merely overloaded must be left to finish the poll that it has.
+      // An overloaded process sees many short pauses. Let it finish its current poll, or it would never catch up.
       if (!this.isBehind || gap > CATCH_UP_SECONDS) this.attempt.stop();
       this.follower.noteGap(gap);
       this.pauses++;
@@ -102,7 +102,7 @@ export class BackgroundPace implements Pace {
         },
         (error: unknown) => {
           this.notePause();
-          // What a pause broke says nothing about the service.
+          // We cancelled this poll ourselves, so it does not count as a failure of the service.
           if (attempt.stopped) return 0;
           this.failures++;
           return this.follower.fail(asVerifierError(error));

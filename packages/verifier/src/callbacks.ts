@@ -3,7 +3,7 @@ import type { Settings } from './options.js';
 import { warn } from './platform.js';
 import type { Revocation } from './types.js';
 
-/** Calls the application, which can neither stop nor hold up the feed by throwing, rejecting or hanging. */
+/** Runs the application's callbacks. One that throws, rejects or hangs cannot stop or delay the feed. */
 export class Callbacks {
   private lastWarning: string | undefined;
 
@@ -26,9 +26,9 @@ export class Callbacks {
     this.lastWarning = undefined;
   }
 
-  /** Once per kind of trouble, not once per retry. */
+  /** Warns only when the error code changes, so that retries do not repeat the warning. */
   private warn(error: VerifierError): void {
-    // As text: under Jest, Node does not recognise an Error from a test's own realm, and throws.
+    // Pass strings, because under Jest, Node does not recognise an Error made inside a test and throws.
     if (error.code !== this.lastWarning) warn(error.message, error.name, error.code);
     this.lastWarning = error.code;
   }

@@ -1,6 +1,6 @@
 import type { Stop } from './stop.js';
 
-/** Time, in seconds throughout. Tests replace it. */
+/** The source of time, always in seconds. Tests replace it. */
 export interface Clock {
   /** Unix time, to compare with `exp`. */
   now(): number;
@@ -26,7 +26,7 @@ export const systemClock: Clock = {
   },
 };
 
-/** Whether `work` ended in time. On workerd, work that another request began may never end. */
+/** Resolves to whether `work` ended in time. On workerd, work that another request started may never end. */
 export function within(clock: Clock, seconds: number, work: Promise<unknown>): Promise<boolean> {
   let cancel = (): void => undefined;
   const late = new Promise<boolean>((resolve) => (cancel = clock.after(seconds, () => resolve(false))));

@@ -39,7 +39,7 @@ export class VerifierError extends Error {
   override readonly name = 'VerifierError';
   /** Stable between releases, unlike the message. */
   readonly code: VerifierErrorCode;
-  /** The HTTP status to answer with. 503 says nothing about the token. */
+  /** The HTTP status to answer with. With 503, the token may still be valid. */
   readonly status: 401 | 403 | 500 | 503;
 
   constructor(code: VerifierErrorCode, message: string = errors[code][1], options?: { cause: unknown }) {

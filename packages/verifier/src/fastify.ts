@@ -1,7 +1,7 @@
 import { authorize, type BearerRequest, roleListsOf, type RouteOptions } from './authorize.js';
 import type { Verifier } from './types.js';
 
-// Loose enough to fit a route whose reply types list only its own statuses and bodies.
+// This type is loose, so that it fits routes that declare their own statuses and bodies.
 interface FastifyReply {
   code(status: unknown): unknown;
   headers(headers: Record<string, string>): unknown;
@@ -20,7 +20,7 @@ type Hook = (request: BearerRequest, reply: FastifyReply, done: (error?: Error) 
  */
 export function fastifyAuth(verifier: Verifier, options: RouteOptions = {}): Hook {
   const roleLists = roleListsOf(options);
-  // Callback style: without `done` the handler cannot run, however long the refusal takes to send.
+  // The hook uses a callback, so the handler cannot run after a refusal, however long that takes to send.
   return (request, reply, done) => {
     authorize(verifier, request, roleLists)
       .then((refusal) => {

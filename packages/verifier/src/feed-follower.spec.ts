@@ -55,7 +55,7 @@ describe('a burst', () => {
   });
 });
 
-describe('losing touch', () => {
+describe('when the feed is stale', () => {
   it('times out a silent poll, fails closed at the limit and recovers', async () => {
     const scene = await Scene.synced();
     const token = await scene.sign();

@@ -7,9 +7,9 @@ import type { Stop } from './stop.js';
 
 const MAX_WAIT_SECONDS = 30;
 const FIRST_BACKOFF_SECONDS = 0.1;
-/** For a round of all replicas, so that we are back within a second of the service. */
+/** The total for trying every replica once, so that we reconnect within a second of the service's return. */
 const MAX_BACKOFF_SECONDS = 0.5;
-/** Waiting will not cure wrong credentials. */
+/** Retry slowly after wrong credentials, because someone has to correct them first. */
 const REFUSED_BACKOFF_SECONDS = 5;
 
 export interface FeedListener {
@@ -18,7 +18,7 @@ export interface FeedListener {
   failed(error: VerifierError): void;
 }
 
-/** Reads the revocation feed, a poll at a time, and knows how old its knowledge is. A `Pace` says when. */
+/** Reads the revocation feed one poll at a time, and tracks how stale the result is. A `Pace` decides when to poll. */
 export class FeedFollower {
   /** Whether the last poll reached the end of the feed. */
   caughtUp = false;
@@ -47,12 +47,12 @@ export class FeedFollower {
     return this.clock.monotonic() - this.syncedAt;
   }
 
-  /** So many failures in a row are an outage. One more than the replicas, since a kept connection may just be dead. */
+  /** How many failures in a row mean an outage: one for each replica, plus one for a dead keep-alive connection. */
   get attempts(): number {
     return this.service.replicas + 1;
   }
 
-  /** For a gap that the monotonic clock may not show. */
+  /** Records a pause of this process, which the monotonic clock may not show. */
   noteGap(seconds: number): void {
     this.keysSuspect ||= seconds >= this.maxStalenessSeconds;
   }
@@ -70,23 +70,24 @@ export class FeedFollower {
     this.caughtUp = !page.more;
     if (page.more) return 0;
 
-    // The feed forgets withdrawals, so after a gap only the JWKS can tell which keys still count.
+    // The feed drops old key withdrawals, so after a gap we must read the JWKS to learn which keys are valid.
     const areKeysDue = !mayWait && this.keys.isDue;
     if (this.keysSuspect || !this.isCurrent || areKeysDue) await this.keys.refresh();
     this.keysSuspect = false;
-    // Dated from the request: the reply may have lain in a buffer while this process was frozen.
+    // Use the time of the request, because the reply may have waited in a buffer while this process was paused.
     this.syncedAt = Math.max(this.syncedAt, askedAt);
     this.failures = 0;
     this.listener.synced();
 
-    // A replica that is shutting down answers at once with no news. Do not spin on it.
+    // A replica that is shutting down answers at once with an empty page. Pause, to avoid a busy loop.
     const cutShort = page.cursor === after && this.clock.monotonic() - askedAt < wait / 2;
     return cutShort ? withJitter(FIRST_BACKOFF_SECONDS) : 0;
   }
 
   /**
-   * Waits only while caught up. When the service goes away, our knowledge may be two polls old already, so polls
-   * are short: at most 4 s of the default 30 are lost. None takes more than half of the time that is left.
+   * Returns how long the service may hold the next poll, which is 0 until we have caught up. When an outage starts, our
+   * data may already be two polls old. So polls are short, and use at most 4 s of the default 30 s staleness limit. No
+   * poll takes more than half of the time that is left.
    */
   private nextWait(): number {
     if (!this.caughtUp) return 0;
@@ -109,7 +110,7 @@ export class FeedFollower {
   }
 }
 
-/** Keeps the followers of a replica that died from returning all at once. */
+/** Spreads out retries, so that the verifiers of a failed replica do not all reconnect at once. */
 function withJitter(seconds: number): number {
   return (seconds * (1 + Math.random())) / 2;
 }

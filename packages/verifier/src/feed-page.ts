@@ -15,7 +15,7 @@ function isKey(entry: unknown): entry is FeedPage['withdrawn_keys'][number] {
   return isRecord(entry) && isText(entry.kid);
 }
 
-/** One unreadable entry spoils the page: moving the cursor past it would lose a revocation. */
+/** One unreadable entry makes the whole page invalid, because skipping it would lose a revocation. */
 export function isFeedPage(body: unknown): body is FeedPage {
   return (
     isRecord(body) &&

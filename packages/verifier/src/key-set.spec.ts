@@ -48,7 +48,7 @@ describe('a withdrawn key', () => {
 });
 
 describe('an unknown kid', () => {
-  it('shares one throttled fetch with a crowd of made-up ones', async () => {
+  it('shares one throttled fetch with many made-up ones', async () => {
     const scene = await Scene.synced();
     const key = await makeKey('k2');
     scene.service.keys.push(key.jwk);

@@ -14,7 +14,7 @@ export interface SigningKey {
   kid: string;
   alg: Algorithm;
   publicKey: CryptoKey;
-  /** The JWK as published, to tell whether a later JWKS still holds this very key. */
+  /** The JWK as published, used to check whether a later JWKS still has exactly this key. */
   published: string;
 }
 
@@ -47,13 +47,13 @@ export class KeySet {
   }
 
   /**
-   * Settles with a fetch that starts after this call, as one already under way may predate the key
-   * that the caller needs. Callers share that fetch and wait out the throttle; turning them away
-   * instead would let a stream of made-up kids fail the tokens of a real new key.
+   * Waits for a fetch that starts after this call, because a running fetch may be older than the key that the caller
+   * needs. Callers share that fetch, and wait for the throttle. If we refused them instead, an attacker could send
+   * made-up key IDs to make tokens from a real new key fail.
    */
   refresh(): Promise<void> {
-    // On workerd, a fetch ends with the request that began it, and tells nobody.
-    if (this.clock.monotonic() - this.queuedAt > 2 * this.patience) this.queued = undefined;
+    // On workerd, a fetch is dropped when its request ends, and its promise never settles.
+    if (this.clock.monotonic() - this.queuedAt > 2 * this.fetchTimeout) this.queued = undefined;
     if (!this.queued) {
       this.queuedAt = this.clock.monotonic();
       this.queued = this.latest = this.fetchAfter(this.latest);
@@ -61,24 +61,24 @@ export class KeySet {
     return this.queued;
   }
 
-  /** The longest that one fetch takes, with its throttle. */
-  get patience(): number {
+  /** The longest time that one fetch can take, including the throttle. */
+  get fetchTimeout(): number {
     return MIN_FETCH_INTERVAL_SECONDS + REPLY_TIMEOUT_SECONDS * this.service.replicas;
   }
 
   private async fetchAfter(previous: Promise<void>): Promise<void> {
-    const left = this.lastFetchAt + this.patience - this.clock.monotonic();
+    const left = this.lastFetchAt + this.fetchTimeout - this.clock.monotonic();
     await (left > 0 && within(this.clock, left, Promise.allSettled([previous])));
     const pause = this.lastFetchAt + MIN_FETCH_INTERVAL_SECONDS - this.clock.monotonic();
     if (pause > 0) await this.clock.sleep(pause, this.closing);
     this.queued = undefined;
     this.lastFetchAt = this.clock.monotonic();
 
-    const turn = ++this.fetches;
+    const fetchNumber = ++this.fetches;
     const jwks = await this.service.fetchKeys(this.closing);
     const imported = await Promise.all(jwks.keys.map((jwk) => this.import(jwk)));
-    if (turn < this.fetchApplied) return;
-    this.fetchApplied = turn;
+    if (fetchNumber < this.fetchApplied) return;
+    this.fetchApplied = fetchNumber;
     this.keys = new Map(imported.filter((key) => key !== undefined).map((key) => [key.kid, key]));
     if (this.keys.size === 0) throw new VerifierError('service_unavailable', 'The JWKS holds no usable key.');
   }
@@ -88,7 +88,7 @@ export class KeySet {
     const { kid, alg, use = 'sig' } = jwk;
     if (!isText(kid) || !isAlgorithm(alg) || use !== 'sig') return undefined;
     const published = JSON.stringify(jwk);
-    // Keeping the object keeps the cached tokens that refer to it.
+    // Reuse the same object, so that cached tokens that refer to it stay valid.
     const known = this.keys.get(kid);
     if (known?.published === published) return known;
     const publicKey = await importJWK(jwk, alg).catch(() => undefined);

@@ -33,7 +33,7 @@ export class ManualClock implements Clock {
     this.elapsed += seconds;
   }
 
-  /** Each timer fires when it is due, so no pause shows. */
+  /** Fires each timer when it is due, so the verifier detects no pause. */
   advance(seconds: number): void {
     const end = this.elapsed + seconds;
     const next = () => [...this.timers].filter(({ at }) => at <= end).sort((a, b) => a.at - b.at)[0];

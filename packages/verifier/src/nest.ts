@@ -58,8 +58,8 @@ export class VerifierGuard implements nest.CanActivate {
 }
 
 /**
- * Has the guard ask for at least one of these roles. Where several apply, as on a controller and its
- * method, each must be met.
+ * Requires at least one of these roles. If several `@Roles` apply, for example on a controller and on its method, the
+ * user must satisfy each of them.
  *
  * @example
  * class OrdersController {
@@ -75,7 +75,7 @@ export function Roles(...roles: [string, ...string[]]): ClassDecorator & MethodD
 }
 
 /**
- * Has the guard let a method or controller through without a token, unless {@link Roles} applies too.
+ * Lets requests reach a method or controller without a token, unless {@link Roles} also applies.
  *
  * @example
  * class HealthController {
@@ -127,7 +127,7 @@ export class VerifierModule implements nest.OnApplicationShutdown {
         inject,
         useFactory: async (...given: unknown[]) => createVerifier(await useFactory(...given)),
       },
-      // The value of APP_GUARD, which spares us @nestjs/core as a peer.
+      // This is the value of APP_GUARD. Importing it would make @nestjs/core a peer dependency.
       { provide: 'APP_GUARD', useClass: VerifierGuard },
     ];
     return { module: VerifierModule, global: true, imports, providers, exports: [VERIFIER] };

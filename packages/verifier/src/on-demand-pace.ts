@@ -4,12 +4,12 @@ import type { FeedFollower } from './feed-follower.js';
 import { CATCH_UP_SECONDS, type Pace } from './pace.js';
 import type { Stop } from './stop.js';
 
-/** In an outage, verdicts come at once, and one request in this time asks whether it is over. */
+/** During an outage `verify` does not wait, except for one request in each such interval, which retries the feed. */
 const RETRY_SECONDS = 1;
-/** A failure that is older says nothing about now. */
+/** A failure older than this no longer counts as an outage. */
 const OUTAGE_SECONDS = 5;
 
-/** Does nothing between requests. One that finds the knowledge too old reads the feed, and others share its answer. */
+/** Does no work between requests. A request that finds the data too old reads the feed, and others share the result. */
 export class OnDemandPace implements Pace {
   readonly ended = Promise.resolve();
   private reading: { since: number; done: Promise<void> } | undefined;
@@ -31,7 +31,7 @@ export class OnDemandPace implements Pace {
     const needed = now - this.maxLagSeconds;
     if (this.syncedAt >= needed || now < this.outageUntil || this.closing.stopped) return undefined;
     if (now - this.failedAt < OUTAGE_SECONDS) this.outageUntil = now + CATCH_UP_SECONDS;
-    // A reading that began earlier cannot answer for this request, and on workerd it may have died with its own.
+    // Start a new read if the current one is too old for this request. On workerd, it may also have been dropped.
     if (!this.reading || this.reading.since < needed) this.reading = { since: now, done: this.read(now) };
     const { done } = this.reading;
     return within(this.clock, CATCH_UP_SECONDS, done).then((inTime) => {
@@ -43,12 +43,12 @@ export class OnDemandPace implements Pace {
     });
   }
 
-  /** The monotonic clock, and the time that it missed while the machine slept. */
+  /** The monotonic clock, plus the time that it missed while the machine slept. */
   private now(): number {
     const [tick, time] = [this.clock.monotonic(), this.clock.now()];
     const lost = time - this.lastSeen.time - (tick - this.lastSeen.tick);
     this.lastSeen = { tick, time };
-    // The two clocks are not read at the same instant.
+    // Ignore small differences, because the two clocks are not read at the same instant.
     if (lost > 0.05) {
       this.lostSeconds += lost;
       this.follower.noteGap(lost);
@@ -65,7 +65,7 @@ export class OnDemandPace implements Pace {
         this.failedAt = this.outageUntil = -Infinity;
         return;
       } catch (error) {
-        // It was given up for dead, or another has taken over.
+        // This read has timed out, or a newer one has replaced it.
         if (this.reading?.since !== since) return;
         this.follower.fail(asVerifierError(error));
         failures++;

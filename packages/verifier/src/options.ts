@@ -62,7 +62,7 @@ const rules: Record<keyof VerifierOptions, [test: Test, expected: string]> = {
   onError: [optional(isFunction), 'a function'],
 };
 
-/** Names every option at fault and no value, since a misplaced value may be the secret. */
+/** Names every invalid option. It never shows a value, because a misplaced value may be the secret. */
 function faultsOf(options: unknown): string[] {
   if (!isRecord(options)) return ['expected an object of options'];
   const wrong = Object.entries(rules).filter(([name, [test]]) => !test(options[name]));

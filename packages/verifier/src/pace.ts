@@ -1,10 +1,10 @@
 /** The longest that `verify` waits for the feed. */
 export const CATCH_UP_SECONDS = 2;
 
-/** When the feed is read. */
+/** Decides when the feed is read. */
 export interface Pace {
-  /** Undefined if a verdict can be given now, or waiting is known not to help. It never rejects. */
+  /** Returns a promise for `verify` to wait on, or undefined if waiting is needless or useless. It never rejects. */
   catchUp(): Promise<unknown> | undefined;
-  /** Resolves when nothing runs any more, after closing. */
+  /** Resolves after closing, once all background work has ended. */
   readonly ended: Promise<void>;
 }

@@ -1,4 +1,4 @@
-// What a runtime may offer beyond the web's standards. None of it is needed.
+// Optional features that some runtimes offer beyond the web standards. The verifier works without them.
 
 interface Extras {
   navigator?: { userAgent?: string };
@@ -12,10 +12,10 @@ interface Extras {
 
 const extras = globalThis as Extras;
 
-/** It runs nothing between requests. */
+/** Cloudflare's runtime, workerd, runs no code between requests. */
 export const isWorkerd = extras.navigator?.userAgent === 'Cloudflare-Workers';
 
-/** The web's own digest is asynchronous, and takes longer than all the rest of a check. */
+/** Node's synchronous hash. Web Crypto's digest is asynchronous, and slower than the rest of a cached check. */
 export const quickHash = extras.process?.getBuiltinModule?.('node:crypto')?.hash;
 
 export function warn(message: string, type: string, code: string): void {

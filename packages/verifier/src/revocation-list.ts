@@ -2,19 +2,19 @@ import type { Clock } from './clock.js';
 import type { FeedPage } from './feed-page.js';
 import type { Claims, Revocation } from './types.js';
 
-/** The service's default, and its margin. */
+/** The service's default token lifetime, and how much longer it keeps a revocation. */
 const USUAL_TOKEN_LIFE_SECONDS = 600;
 const MARGIN_SECONDS = 60;
 
 interface Ended {
   expiresAt: number;
-  /** On the monotonic clock. */
+  /** When we received the revocation, on the monotonic clock. */
   heardAt: number;
-  /** Seconds from then until `expiresAt`, by the wall clock of that moment. */
+  /** Seconds from `heardAt` until `expiresAt`, according to the wall clock at that moment. */
   left: number;
 }
 
-/** What the feed has said so far. */
+/** The revoked sessions and withdrawn keys that the feed has reported so far. */
 export class RevocationList {
   private readonly sessions = new Map<string, Ended>();
   // Never pruned: whoever stole a key can sign tokens with any expiry, and withdrawals are rare.
@@ -56,7 +56,10 @@ export class RevocationList {
     this.longestTokenLife = Math.max(this.longestTokenLife, exp - iat);
   }
 
-  /** A wall clock that jumps ahead and back must revive no token, so its life must have passed on the other too. */
+  /**
+   * Removes a session only when both clocks say that its tokens have expired. Otherwise a wall clock that jumps forward
+   * and back would make a revoked token valid again.
+   */
   prune(): void {
     const [now, tick] = [this.clock.now(), this.clock.monotonic()];
     for (const [sid, { expiresAt, heardAt, left }] of this.sessions) {

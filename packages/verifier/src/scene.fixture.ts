@@ -20,7 +20,7 @@ export async function makeKey(kid: string, alg = 'ES256'): Promise<TestKey> {
   return { jwk: { ...(await exportJWK(publicKey)), kid, alg }, privateKey };
 }
 
-/** A verifier, the service that it follows, and what its callbacks were told. */
+/** A verifier, the service that it follows, and a record of its callbacks. */
 export class Scene {
   private static readonly open: Scene[] = [];
   readonly clock = new ManualClock();
@@ -90,7 +90,7 @@ export class Scene {
     );
   }
 
-  /** When the service stays silent for as long as `verify` waits. */
+  /** The result of `verify` when the service stays silent for as long as `verify` waits. */
   async verdictAtDeadline(token: string | Promise<string>): Promise<string> {
     const verdict = this.verdict(await token);
     await nextTurn();

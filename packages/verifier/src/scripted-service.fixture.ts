@@ -8,7 +8,7 @@ export interface Exchange {
   query: Record<string, string>;
   headers: IncomingHttpHeaders;
   reply(status: number, body?: unknown, headers?: Record<string, string>): void;
-  /** A part of a reply in lines, which stays open. */
+  /** Sends one line of a streamed reply, and leaves the reply open. */
   stream(text: string): void;
   drop(): void;
 }
@@ -35,7 +35,7 @@ class Inbox {
   }
 }
 
-/** A real HTTP server whose feed says what the test tells it to. */
+/** A real HTTP server whose feed is scripted by the test. */
 export class ScriptedService {
   url = '';
   /** Served as the JWKS. While undefined, requests for it wait in `keyRequests`. */

@@ -7,7 +7,7 @@ import type { Stop } from './stop.js';
 
 export const REPLY_TIMEOUT_SECONDS = 5;
 
-/** In a wave of revocations, the feed sends several pages in one reply, a line each. */
+/** In a burst of revocations, the feed sends several pages in one reply, one on each line. */
 const LINES = 'application/x-ndjson';
 
 interface Jwks {
@@ -17,7 +17,7 @@ interface Jwks {
 /** Where revocations and keys come from. */
 export interface Source {
   readonly replicas: number;
-  /** Gives the last page. */
+  /** Passes each page to `take`, and returns the last one. */
   fetchPages(
     after: string | undefined,
     wait: number,
@@ -38,7 +38,7 @@ interface Call<T> {
   take?: (body: T) => void;
 }
 
-/** The two calls to the service. Stays with one replica until it fails, then moves to the next. */
+/** Fetches the feed and the keys. It uses one replica until that fails, and then moves to the next. */
 export class ServiceClient implements Source {
   private readonly authorization: string;
   private replica = 0;
@@ -114,7 +114,7 @@ export class ServiceClient implements Source {
 async function exchange<T>(url: string, call: Call<T>, signal: AbortSignal): Promise<T> {
   const response = await fetch(`${url}?${new URLSearchParams(call.query).toString()}`, {
     headers: { accept: 'application/json', 'cache-control': 'no-cache', ...call.headers },
-    // Keys and revocations come from the configured address or not at all.
+    // Never follow a redirect: keys and revocations must come from the configured address.
     redirect: 'manual',
     signal,
   });

@@ -1,9 +1,9 @@
-/** As `AbortController`, which workerd lets nobody make at start-up or share between requests. */
+/** A substitute for `AbortController`, which workerd does not allow at start-up or across requests. */
 export class Stop {
   stopped = false;
   private readonly listeners = new Set<() => void>();
 
-  /** Returns a function that takes the listener off again. */
+  /** Returns a function that removes the listener. */
   onStop(listener: () => void): () => void {
     this.listeners.add(listener);
     if (this.stopped) listener();

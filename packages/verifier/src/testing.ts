@@ -11,12 +11,12 @@ import type { Verifier } from './types.js';
 const ISSUER = 'https://test-issuer.invalid';
 const OURS = ['iss', 'aud', 'sub', 'sid', 'jti', 'exp', 'iat', 'roles', 'email'];
 
-/** Whom to sign in. With nothing, a new user without roles. */
+/** The user to sign in. The default is a new user without roles. */
 export interface TestUser<Custom extends object = object> {
   userId?: string;
   email?: string;
   roles?: readonly string[];
-  /** At the top level of the token. */
+  /** Custom claims, added at the top level of the token. */
   claims?: Partial<Custom> & Record<string, unknown>;
   /** Seconds. Negative for a token that has expired. Default: 600. */
   expiresIn?: number;
@@ -24,7 +24,7 @@ export interface TestUser<Custom extends object = object> {
 
 export interface TestSession {
   token: string;
-  /** Ready for a request. */
+  /** Headers to send with a request. */
   headers: { authorization: string };
   userId: string;
   sessionId: string;
@@ -34,7 +34,7 @@ export interface TestIssuer<Custom extends object = object> {
   /** Give it to the code under test. No other verifier accepts this issuer's tokens. */
   readonly verifier: Verifier<Custom>;
   signIn(user?: TestUser<Custom>): Promise<TestSession>;
-  /** Ends a session, or with none all so far. The next `verify` knows. */
+  /** Ends the given session or, with no argument, every session so far. It takes effect at the next `verify`. */
   revoke(session?: TestSession): void;
 }
 
@@ -66,7 +66,7 @@ export function createTestIssuer<Custom extends object = object>(): TestIssuer<C
       return Promise.resolve(page);
     },
   };
-  // Each revocation moves it past the verifier's bound, so that the feed is read again, also under fake timers.
+  // Each revocation moves this clock past `maxLagSeconds`, so the feed is read again, even under fake timers.
   const clock: Clock = {
     ...systemClock,
     monotonic: () => systemClock.monotonic() + 2 * revoked.length,

@@ -1,10 +1,10 @@
 import type { SigningKey } from './key-set.js';
 import { quickHash } from './platform.js';
 
-/** SHA-256 of the whole token, a byte to a character. It takes a tenth of the room of the token, which stands in for it. */
+/** The cache key: the token's SHA-256 as a 32-character string, or the token itself if there is no fast hash. */
 export const digestOf = (token: string): string => quickHash?.('sha256', token, 'binary') ?? token;
 
-/** Remembers which key signed a token, and no verdict: expiry and revocation are judged at every use. */
+/** Remembers only which key signed a token. Expiry and revocation are checked again at every use. */
 export class TokenCache {
   private readonly entries = new Map<string, { key: SigningKey; expiresAt: number }>();
 
@@ -28,7 +28,7 @@ export class TokenCache {
     this.entries.clear();
   }
 
-  /** A tenth at a time: finding a Map's first entry gets slower with every deletion before it. */
+  /** Drops a tenth of the entries at once, because finding a Map's first entry gets slower with each deletion. */
   private dropOldest(): void {
     const keep = Math.floor(this.capacity * 0.9);
     for (const digest of this.entries.keys()) {

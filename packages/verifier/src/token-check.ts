@@ -11,10 +11,10 @@ const ACCESS_TOKEN_TYPE = /^(application\/)?at\+jwt$/i;
 
 const invalid = (reason: string): VerifierError => new VerifierError('invalid_token', `The token ${reason}.`);
 
-// All of a key's tokens have the same header, so the last good one nearly always saves the parsing.
+// All tokens from one key have the same header, so remembering the last valid one nearly always avoids parsing.
 let lastHeader: { prefix: string; kid: string } | undefined;
 
-/** Turns away what cannot be an access token before its kid can cost a fetch of the keys. */
+/** Rejects anything that cannot be an access token, before its key ID can trigger a fetch of the keys. */
 export function readKeyId(token: string): string {
   if (token.length > MAX_TOKEN_LENGTH) throw invalid('is too long');
   if (lastHeader && token.startsWith(lastHeader.prefix)) return lastHeader.kid;
@@ -35,7 +35,7 @@ function readHeader(token: string): Record<string, unknown> {
   }
 }
 
-/** Checks the signature and the claims. Revocation is the caller's business. */
+/** Checks the signature and the claims. The caller must check for revocation. */
 export async function checkToken(
   token: string,
   key: SigningKey,
@@ -58,11 +58,11 @@ export async function checkToken(
   return deepFreeze(payload);
 }
 
-/** Only for a token that has passed `checkToken`. */
+/** Decodes the claims without any check. Use it only for a token that has passed `checkToken`. */
 export function rereadClaims(token: string): Claims {
   const payload = token.slice(token.indexOf('.') + 1, token.lastIndexOf('.'));
   const bytes = atob(payload.replaceAll('-', '+').replaceAll('_', '/'));
-  // Nearly all are ASCII, which needs no decoding.
+  // Nearly all payloads are ASCII, which needs no UTF-8 decoding.
   const text = /[\x80-\xff]/.test(bytes) ? new TextDecoder().decode(base64url.decode(payload)) : bytes;
   return deepFreeze(JSON.parse(text) as Claims);
 }

@@ -64,7 +64,7 @@ export class TokenVerifier implements Verifier {
   }
 
   async verify(token: string, ignored?: unknown): Promise<Claims> {
-    // Other libraries take roles or an audience here, and whoever passes them believes that they are checked.
+    // Other libraries take roles or an audience here. Refuse them, so that nobody assumes that they were checked.
     if (isRecord(ignored) && Object.keys(ignored).length > 0)
       throw new VerifierError(
         'invalid_options',
@@ -99,7 +99,7 @@ export class TokenVerifier implements Verifier {
       await this.#clock.sleep(1, this.#closing);
   }
 
-  /** The one way to acceptance. It comes after the last await, so news during a signature check counts. */
+  /** Every accepted token passes here. It runs after the last await, so it sees revocations that arrived meanwhile. */
   #admit(claims: Claims, key: SigningKey): Claims {
     this.#assertAvailable();
     if (this.#revocations.hasKey(key.kid)) throw new VerifierError('key_withdrawn');
@@ -127,7 +127,7 @@ export class TokenVerifier implements Verifier {
 
   async #fetchKey(kid: string): Promise<SigningKey> {
     const [refresh] = await Promise.allSettled([
-      within(this.#clock, 2 * this.#keys.patience, this.#refreshKeys()),
+      within(this.#clock, 2 * this.#keys.fetchTimeout, this.#refreshKeys()),
     ]);
     const key = this.#keys.get(kid);
     if (key) return key;
@@ -165,7 +165,7 @@ export class TokenVerifier implements Verifier {
 
   #onFailed(error: VerifierError): void {
     if (this.#closing.stopped) return;
-    // Waiting will not cure wrong credentials, so let the application's start fail.
+    // Retrying cannot fix wrong credentials, so reject `ready()` and let the application's start fail.
     if (error.code === 'invalid_client')
       for (const { reject } of this.#awaitingReady.splice(0)) reject(error);
     this.#callbacks.error(error);

@@ -28,7 +28,7 @@ export interface Claims {
 }
 
 /**
- * With the claims that your administrators set. Each may be missing, since a user starts with none.
+ * The standard claims, plus those that your administrators set. Each may be missing, because a user starts with none.
  *
  * @example
  * const { tenant } = await createVerifier<{ tenant: string }>(options).verify(token);
@@ -71,11 +71,11 @@ export interface VerifierOptions {
   clientSecret: string;
   /** Where to fetch the keys and the feed; a list fails over between replicas. Default: `issuer`. */
   serviceUrl?: string | readonly string[];
-  /** How long tokens are accepted without word from the feed, from 3 to 3,600. Default: 30. */
+  /** How long tokens are accepted while the feed cannot be read, from 3 to 3,600. Default: 30. */
   maxStalenessSeconds?: number;
   /** With false, nothing runs between requests, and `verify` reads the feed when due. Default: true, except on workerd. */
   background?: boolean;
-  /** Without background work: how old the knowledge of revocations may be, from 0.1 to 30. Default: 1. */
+  /** With `background: false`, how old the list of revocations may be, from 0.1 to 30. Default: 1. */
   maxLagSeconds?: number;
   /** Keep accepting past `maxStalenessSeconds`, revoked tokens included, until they expire. Default: false. */
   failOpen?: boolean;
@@ -85,7 +85,7 @@ export interface VerifierOptions {
   cacheSize?: number;
   /** Called once for each revocation, when `verify` already refuses its tokens. Not awaited. */
   onRevoked?: (revocation: Revocation) => unknown;
-  /** Told of trouble in the background, which the verifier retries. Default: a process warning. */
+  /** Called when background work fails. The verifier retries by itself. Default: a process warning. */
   onError?: (error: VerifierError) => unknown;
 }
 
@@ -98,7 +98,7 @@ export interface VerifierOptions {
  * await verifier.close();
  */
 export interface Verifier<Custom extends object = object> {
-  /** Whether `verify` can give a verdict now. For a readiness probe. */
+  /** Whether `verify` can check tokens now. Use it in a readiness probe. */
   readonly available: boolean;
   /**
    * Resolves once the keys and revocations have been loaded, however long the service is down.
