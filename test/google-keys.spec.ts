@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { GoogleKeysService } from '../src/providers/google/google-keys.service.js';
-import { cacheLifetime } from '../src/providers/google/remote-document.js';
+import { cacheLifetime } from '../src/providers/remote-document.js';
 import { Emulator } from '../src/emulator/emulator.js';
 import { eventually, outcome } from './support/client.js';
 import { ServiceProcess } from './support/processes.js';

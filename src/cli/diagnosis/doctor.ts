@@ -5,7 +5,7 @@ import { loadSettings } from '../../platform/config/load-settings.js';
 import type { Settings } from '../../platform/config/settings.js';
 import { Database } from '../../platform/database/database.js';
 import { GOOGLE_URLS, GoogleHttpService } from '../../providers/google/google-http.service.js';
-import { parseKeys } from '../../providers/google/key-set.js';
+import { parseKeys } from '../../providers/key-set.js';
 import { SeenEventsStore } from '../../providers/google/seen-events.store.js';
 import { KeyringService } from '../../sessions/tokens/keyring.service.js';
 import type { Caller } from '../../providers/google/google-credentials.js';

@@ -2,9 +2,9 @@ import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { Clock } from '../../platform/common/clock.js';
 import { Log } from '../../platform/common/log.js';
+import { KeySet } from '../key-set.js';
+import { type Fetching, RemoteDocument } from '../remote-document.js';
 import { GOOGLE_URLS, GoogleHttpService } from './google-http.service.js';
-import { KeySet } from './key-set.js';
-import { type Fetching, RemoteDocument } from './remote-document.js';
 
 const riscConfiguration = z.object({ issuer: z.string().min(1), jwks_uri: z.url() });
 

@@ -4,6 +4,7 @@ import { Clock } from '../../platform/common/clock.js';
 import { ApiError } from '../../platform/common/errors.js';
 import { type Jws, parseJws } from '../../platform/common/jws.js';
 import { Settings } from '../../platform/config/settings.js';
+import { enforce } from '../token-checks.js';
 import type { VerifiedIdentity } from '../verified-identity.js';
 import { toIdentity } from './google-identity.js';
 import { GoogleKeysService } from './google-keys.service.js';
@@ -32,9 +33,9 @@ export class IdTokenVerifier {
 
   async verify(token: string): Promise<VerifiedIdentity> {
     const jws = this.parse(token);
-    this.enforce(BEFORE_SIGNATURE, jws);
+    enforce(BEFORE_SIGNATURE, jws, this.policy);
     const libraryAccepts = await this.checkSignature(token, jws);
-    this.enforce(AFTER_SIGNATURE, jws);
+    enforce(AFTER_SIGNATURE, jws, this.policy);
     if (!libraryAccepts) throw invalid('The token lives longer than any that Google issues. Get a new one.');
     return toIdentity(jws.claims);
   }
@@ -69,11 +70,5 @@ export class IdTokenVerifier {
       if (!(error as Error).message.startsWith('Invalid token signature')) return false;
       throw invalid('The signature does not match. Send the ID token exactly as Google gave it.');
     }
-  }
-
-  private enforce(checks: typeof BEFORE_SIGNATURE, jws: Jws): void {
-    const { policy } = this;
-    const failed = checks.find((check) => !check.passes(jws, policy));
-    if (failed) throw new ApiError(failed.code, failed.remedy);
   }
 }

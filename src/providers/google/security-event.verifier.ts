@@ -1,15 +1,16 @@
 import { Injectable } from '@nestjs/common';
 import { ApiError } from '../../platform/common/errors.js';
 import { isJsonObject } from '../../platform/common/json.js';
-import { isUnixTime, type Jws, parseJws, signatureMatches } from '../../platform/common/jws.js';
+import { type Jws, parseJws, signatureMatches } from '../../platform/common/jws.js';
 import { Settings } from '../../platform/config/settings.js';
+import { type Check, hasEventClaims, isSignedWithRs256 } from '../token-checks.js';
+import type { Provider } from '../verified-identity.js';
 import { GoogleKeysService } from './google-keys.service.js';
-import type { Check } from './id-token.checks.js';
 import { sameIssuer, type SecurityEventToken, toSecurityEventToken } from './security-event.js';
 
 /** The codes of RFC 8935 that we use. */
 export const EVENT_ERRORS = ['invalid_request', 'invalid_key', 'invalid_issuer', 'invalid_audience'] as const;
-type EventErrorCode = (typeof EVENT_ERRORS)[number];
+export type EventErrorCode = (typeof EVENT_ERRORS)[number];
 
 /** A bad token. Google will not send it again, so our own trouble must never be reported as one. */
 export class SecurityEventError extends Error {
@@ -21,10 +22,10 @@ export class SecurityEventError extends Error {
   }
 }
 
-/** The key is unknown, and Google was asked too lately to ask again. Anyone can cause this. */
+/** The key is unknown, and it is too soon to fetch the keys again. Anyone can cause this error. */
 export class UnconfirmedKeyError extends ApiError {
-  constructor() {
-    super('google_unavailable', 'The key may be new. Send the event again.', { retryAfter: 10 });
+  constructor(provider: Provider) {
+    super(`${provider}_unavailable`, 'The key may be new. Send the event again.', { retryAfter: 10 });
   }
 }
 
@@ -44,13 +45,13 @@ export const EVENT_CHECKS: Required<Check<EventErrorCode, EventPolicy>>[] = [
   },
   {
     name: 'required claims',
-    passes: ({ claims }) => typeof claims.jti === 'string' && claims.jti !== '' && isUnixTime(claims.iat),
+    passes: hasEventClaims,
     code: 'invalid_request',
     remedy: 'The token needs a jti and an iat.',
   },
   {
     name: 'algorithm',
-    passes: ({ header }) => header.alg === 'RS256' && typeof header.kid === 'string' && !('crit' in header),
+    passes: isSignedWithRs256,
     code: 'invalid_key',
     remedy: 'The token must be signed with RS256 and name its key.',
   },
@@ -91,7 +92,7 @@ export class SecurityEventVerifier {
 
   async checkSignature(token: string, { header }: Jws): Promise<void> {
     const key = await (await this.keys.forEvents()).keys.find(String(header.kid));
-    if (key === 'unconfirmed') throw new UnconfirmedKeyError();
+    if (key === 'unconfirmed') throw new UnconfirmedKeyError('google');
     if (key === 'unknown') throw new SecurityEventError('invalid_key', 'Google does not publish this key.');
     if (header.alg !== 'RS256' || !signatureMatches(token, key))
       throw new SecurityEventError('invalid_key', 'The signature does not match.');

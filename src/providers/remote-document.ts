@@ -1,14 +1,15 @@
-import { type Clock, DAY, MINUTE, SECOND } from '../../platform/common/clock.js';
-import { ApiError } from '../../platform/common/errors.js';
-import type { Log } from '../../platform/common/log.js';
-import type { GoogleHttpService } from './google-http.service.js';
+import { type Clock, DAY, MINUTE, SECOND } from '../platform/common/clock.js';
+import { ApiError } from '../platform/common/errors.js';
+import type { Log } from '../platform/common/log.js';
+import type { ProviderHttp } from './provider-http.js';
+import { PROVIDER_NAMES } from './verified-identity.js';
 
-/** How long past its expiry the last good copy is served while Google is failing. */
+/** How long past its expiry the last good copy is served while the provider is failing. */
 const OUTAGE_ALLOWANCE = DAY;
 const RETRY_PAUSE = 10 * SECOND;
 
 export interface Fetching {
-  http: GoogleHttpService;
+  http: ProviderHttp;
   clock: Clock;
   log: Log;
 }
@@ -21,7 +22,7 @@ export function cacheLifetime(headers: Headers): number {
   return Math.min(Math.max(lifetime, SECOND), DAY);
 }
 
-/** A cached JSON document of Google's. `parse` throws on a bad body, which is then not cached. */
+/** A JSON document that we fetch from a provider and cache. `parse` throws on a bad body, which is then not cached. */
 export class RemoteDocument<T> {
   private held: { value: T; fetchedAt: number; lifetime: number } | undefined;
   private fetching: Promise<T> | undefined;
@@ -46,7 +47,7 @@ export class RemoteDocument<T> {
   async get(): Promise<T> {
     const { held, age } = this;
     if (!held || age >= held.lifetime + OUTAGE_ALLOWANCE) return this.fetch();
-    // Once Google is known to be failing, nobody waits for it.
+    // After a failed fetch, callers get the old copy at once, and we retry in the background.
     if (age >= held.lifetime && this.failedAt === undefined) return this.fetch().catch(() => held.value);
     void this.keepWarm();
     return held.value;
@@ -74,9 +75,10 @@ export class RemoteDocument<T> {
       this.failedAt = undefined;
       return value;
     } catch (error) {
-      if (this.failedAt === undefined) log.warn({ err: error, url: this.url }, 'Cannot fetch from Google');
+      if (this.failedAt === undefined)
+        log.warn({ err: error, url: this.url }, `Cannot fetch from ${PROVIDER_NAMES[http.provider]}`);
       this.failedAt = clock.monotonic();
-      throw new ApiError('google_unavailable', undefined, { cause: error, retryAfter: 5 });
+      throw new ApiError(`${http.provider}_unavailable`, undefined, { cause: error, retryAfter: 5 });
     }
   }
 }

@@ -1,10 +1,10 @@
 import { createPublicKey, type KeyObject } from 'node:crypto';
 import { z } from 'zod';
-import { SECOND } from '../../platform/common/clock.js';
-import { ApiError } from '../../platform/common/errors.js';
+import { SECOND } from '../platform/common/clock.js';
+import { ApiError } from '../platform/common/errors.js';
 import { type Fetching, RemoteDocument } from './remote-document.js';
 
-/** Anyone can send an unknown `kid`, so that may cause a fetch only this often. */
+/** Anyone can send an unknown `kid`, so we refetch for that reason at most this often. */
 const REFETCH_PAUSE = 10 * SECOND;
 
 const signingJwk = z.object({
@@ -27,7 +27,7 @@ export function parseKeys(body: unknown): Map<string, KeyObject> {
   return keys;
 }
 
-/** One of Google's JWKS URLs. */
+/** The cached keys of one JWKS URL. */
 export class KeySet {
   readonly document: RemoteDocument<Map<string, KeyObject>>;
   private refetch: { at: number; done: Promise<Map<string, KeyObject>> } | undefined;
@@ -39,12 +39,16 @@ export class KeySet {
     this.document = new RemoteDocument(url, parseKeys, tools);
   }
 
-  /** `unknown`: Google has just said that it has no such key. `unconfirmed`: it is too soon to ask again. */
+  /**
+   * Returns `unknown` if a fresh fetch does not list the key. Returns `unconfirmed` if the cache does not list it
+   * and it is too soon to fetch again.
+   */
   async find(kid: string): Promise<KeyObject | 'unknown' | 'unconfirmed'> {
     const askedAt = this.tools.clock.monotonic();
     const known = (await this.document.get()).get(kid);
     if (known) return known;
-    if ((this.document.lastFailure ?? -Infinity) >= askedAt) throw new ApiError('google_unavailable');
+    if ((this.document.lastFailure ?? -Infinity) >= askedAt)
+      throw new ApiError(`${this.tools.http.provider}_unavailable`);
 
     const now = this.tools.clock.monotonic();
     if (this.refetch && now < this.refetch.at + REFETCH_PAUSE) {
