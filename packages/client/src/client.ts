@@ -1,5 +1,5 @@
 import { CookieSession } from './cookie-session.js';
-import { hasCode } from './errors.js';
+import { ClientError, hasCode } from './errors.js';
 import { type Issued, showButton } from './google-button.js';
 import { originOf, resolveOptions } from './options.js';
 import { Service } from './service.js';
@@ -100,9 +100,20 @@ export function createClient(options: ClientOptions): Client {
 
   const issue = (): Promise<Issued> => service.insist('/v1/auth/nonce', { json: {}, expects: 'nonce' });
 
-  const signIn: Client['signIn'] = async (idToken, { nonce } = {}) => {
+  const signIn: Client['signIn'] = async (
+    idToken,
+    { provider = 'google', nonce, givenName, familyName } = {},
+  ) => {
+    if (!['google', 'apple'].includes(provider))
+      throw new ClientError('invalid_options', "provider must be 'google' or 'apple'.");
     await ready;
-    const reply = await session.signIn({ idToken, nonce, device_name: settings.deviceName });
+    const names = provider === 'apple' && { given_name: givenName, family_name: familyName };
+    const reply = await session.signIn(provider, {
+      idToken,
+      nonce,
+      ...names,
+      device_name: settings.deviceName,
+    });
     return { user: reply.user, isNewUser: reply.is_new_user };
   };
 
@@ -130,6 +141,14 @@ export function createClient(options: ClientOptions): Client {
     accessToken: async () => (await access())?.token ?? null,
     nonce: async () => (await issue()).nonce,
     signIn,
+    async link(idToken, { provider, nonce }) {
+      const token = (await access())?.token;
+      await service.call('/v1/me/identities', {
+        json: { provider, idToken, nonce },
+        token,
+        expects: 'identities',
+      });
+    },
     renderButton: (parent, looks = {}) => showButton(parent, looks, issue, signIn),
     async signOut({ everywhere = false } = {}) {
       await ready;

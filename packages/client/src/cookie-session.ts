@@ -1,8 +1,8 @@
-import { hasCode } from './errors.js';
+import { ClientError, hasCode } from './errors.js';
 import type { Service } from './service.js';
 import type { Session, SignInReply } from './session.js';
 import { type Access, accessOf, type Store } from './store.js';
-import type { User } from './types.js';
+import type { Provider, User } from './types.js';
 
 /** The cookie is the session. Access tokens are traded for it, and kept in memory only. */
 export class CookieSession implements Session {
@@ -18,7 +18,12 @@ export class CookieSession implements Session {
     await this.renew(undefined).catch(() => undefined);
   }
 
-  signIn(json: object): Promise<SignInReply> {
+  async signIn(provider: Provider, json: object): Promise<SignInReply> {
+    if (provider !== 'google')
+      throw new ClientError(
+        'invalid_options',
+        "In the cookie mode, sign in with Apple on the service's /login page.",
+      );
     return this.store.inTurn(async () => {
       const reply = await this.service.call<SignInReply>('/v1/auth/google/web', { json, expects: 'user' });
       this.access = undefined;

@@ -1,5 +1,5 @@
 import type { Access } from './store.js';
-import type { User } from './types.js';
+import type { Provider, User } from './types.js';
 
 export interface SignInReply {
   user: User;
@@ -10,7 +10,7 @@ export interface SignInReply {
 export interface Session {
   /** At start. */
   resume(): Promise<void>;
-  signIn(request: object): Promise<SignInReply>;
+  signIn(provider: Provider, request: object): Promise<SignInReply>;
   /** The access token at hand, however old. */
   held(): Promise<Access | undefined>;
   /** A newer one than `old`, which another caller may have fetched meanwhile. Undefined when signed out. */

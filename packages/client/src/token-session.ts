@@ -2,6 +2,7 @@ import { hasCode } from './errors.js';
 import type { Service } from './service.js';
 import type { Session, SignInReply } from './session.js';
 import { type Access, accessOf, type State, type Store } from './store.js';
+import type { Provider } from './types.js';
 
 interface Pair {
   access_token: string;
@@ -27,9 +28,9 @@ export class TokenSession implements Session {
     return Promise.resolve();
   }
 
-  async signIn(json: object): Promise<SignInReply> {
+  async signIn(provider: Provider, json: object): Promise<SignInReply> {
     const reply = await this.store.inTurn(async (state) => {
-      const given = await this.service.call<SignInReply & Pair>('/v1/auth/google', {
+      const given = await this.service.call<SignInReply & Pair>(`/v1/auth/${provider}`, {
         json,
         expects: 'refresh_token',
       });

@@ -16,6 +16,21 @@ export interface User {
   created_at: string;
 }
 
+export type Provider = 'google' | 'apple';
+
+export interface IdTokenOptions {
+  /** Who issued the ID token. Default: `google`. */
+  provider?: Provider;
+  /** The value from `nonce()`, even if you gave the provider its SHA-256. */
+  nonce?: string;
+}
+
+/** Apple gives the app the user's name only once, and not in the token. Pass it on whenever you have it. */
+export interface SignInOptions extends IdTokenOptions {
+  givenName?: string | null;
+  familyName?: string | null;
+}
+
 export interface SignedIn {
   user: User;
   isNewUser: boolean;
@@ -66,9 +81,12 @@ export interface Client {
   fetch: (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
   /** A fresh access token, as for a WebSocket. Null when signed out. */
   accessToken: () => Promise<string | null>;
-  /** Give it to Google's library, and then to `signIn`. It lasts 10 minutes, for one sign-in. */
+  /** Give it to Google's or Apple's library, and then to `signIn` or `link`. It lasts 10 minutes, for one sign-in. */
   nonce: () => Promise<string>;
-  signIn: (idToken: string, options?: { nonce?: string }) => Promise<SignedIn>;
+  /** A token from Apple needs the `tokens` mode. With the cookie, send the user to the service's `/login` page. */
+  signIn: (idToken: string, options?: SignInOptions) => Promise<SignedIn>;
+  /** Adds another way for the current user to sign in. The user must have signed in within the last 10 minutes. */
+  link: (idToken: string, options: Required<IdTokenOptions>) => Promise<void>;
   /** Loads Google's script and shows its button, which signs the user in. Resolves to a function that removes it. */
   renderButton: (parent: HTMLElement, options?: ButtonOptions) => Promise<() => void>;
   /** With tokens it works offline too, and tells the service later. With the cookie, or `everywhere`, it needs an answer. */
