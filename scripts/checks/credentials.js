@@ -1,7 +1,8 @@
 // Checks of the tokens and secrets that callers send.
 import { disable, never } from './edits.js';
 
-const idCheck = (name) => disable('providers/google/id-token.checks', name);
+const idCheck = (name) => disable('providers/token-checks', name);
+const googleCheck = (name) => disable('providers/google/id-token.checks', name);
 const eventCheck = (name) => disable('providers/google/security-event.verifier', name);
 /** google-auth-library checks some claims too, and would hide the loss of our own check. */
 const libraryVerdict = ['providers/google/id-token.verifier', 'if (!libraryAccepts)', 'if (false)'];
@@ -11,7 +12,7 @@ export default [
     'ID token: service account by number',
     'account-status',
     'without an email',
-    idCheck('not a service account'),
+    googleCheck('not a service account'),
   ],
   [
     'ID token: signature',
@@ -24,8 +25,8 @@ export default [
   ['ID token: issuer', 'sign-in', 'issuer', idCheck('issuer'), libraryVerdict],
   ['ID token: expiry', 'sign-in', 'exp .* ago', idCheck('expiry'), libraryVerdict],
   ['ID token: not yet valid', 'sign-in', 'ahead', idCheck('already valid')],
-  ['ID token: hd', 'sign-in', 'admits by hd', idCheck('hosted domain')],
-  ['ID token: service account', 'sign-in', 'other kind', idCheck('not a service account')],
+  ['ID token: hd', 'sign-in', 'admits by hd', googleCheck('hosted domain')],
+  ['ID token: service account', 'sign-in', 'other kind', googleCheck('not a service account')],
   ['ID token: kind, an event', 'sign-in', 'other kind', idCheck('not a security event')],
   ['ID token: kind, an access token', 'sign-in', 'other kind', idCheck('type')],
   ['nonce: equal', 'sign-in', 'nonces', never('sessions/nonces.service', 'named !== undefined')],
