@@ -57,7 +57,7 @@ async function serve(
   { host, port, clientId, receiver, appleClientId, appleReceiver, allowHost }: ServeOptions,
   { args }: Command,
 ): Promise<void> {
-  // As the default command, this one is handed every misspelt name.
+  // This is the default command, so it also receives every misspelt command name.
   if (args[0]) throw new Error(`Unknown command "${printable(args[0])}". See "tokensignin emulator --help".`);
   const { Emulator, serviceSettings } = await import('../emulator/emulator.js');
   const options = {

@@ -13,7 +13,7 @@ export interface Account {
 
 const RECENT_LIMIT = 20;
 
-/** A 21-digit ID like Google's. It depends only on the address, so accounts outlive a restart. */
+/** A 21-digit ID like Google's. It depends only on the address, so it stays the same after a restart. */
 export function subFor(email: string): string {
   const digest = createHash('sha256').update(email.toLowerCase()).digest('hex');
   return String(10n ** 20n + (BigInt(`0x${digest}`) % 10n ** 19n));
@@ -24,7 +24,7 @@ function sample(role: string, email: string, more: Partial<Account> = {}): Accou
   return { sub: subFor(email), email, email_verified: true, ...names, ...more };
 }
 
-/** Whose tokens and events are minted when no account is named. */
+/** The account that tokens and events are for when no account is named. */
 export const DEFAULT_ACCOUNT = sample('Demo', 'demo@example.com');
 
 export const SAMPLE_ACCOUNTS: readonly Account[] = [

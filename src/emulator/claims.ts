@@ -5,7 +5,7 @@ export type Claims = Record<string, unknown>;
 
 export const ID_TOKEN_ISSUER = 'https://accounts.google.com';
 
-/** `overrides` on top of `defaults`, less whatever is then `undefined` or `null`. */
+/** Applies `overrides` to `defaults`, and removes the claims that are then `undefined` or `null`. */
 export function overlay(defaults: Claims, overrides: Claims = {}): Claims {
   const entries = Object.entries({ ...defaults, ...overrides });
   return Object.fromEntries(entries.filter(([, value]) => value !== undefined && value !== null));

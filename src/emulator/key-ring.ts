@@ -24,7 +24,7 @@ const RETIRED_LIMIT = 9;
 
 const encode = (part: Claims): string => Buffer.from(JSON.stringify(part)).toString('base64url');
 
-/** Google's signing keys, which serve ID tokens and security events alike. */
+/** One provider's signing keys. They sign both ID tokens and events. */
 export class KeyRing {
   private retired: SigningKey[] = [];
   private unpublished?: Promise<SigningKey>;
@@ -48,7 +48,7 @@ export class KeyRing {
     return { keys };
   }
 
-  // Not jose: it rightly refuses the malformed headers and claims that tests ask for.
+  // We do not use jose here, because it refuses the malformed headers and claims that tests ask for.
   async sign(payload: Claims, { header, key = 'current' }: SignOptions = {}): Promise<string> {
     const { kid, privateKey } = key === 'current' ? this.current : await (this.unpublished ??= generateKey());
     const signed = `${encode(overlay({ alg: 'RS256', kid, typ: 'JWT' }, header))}.${encode(payload)}`;

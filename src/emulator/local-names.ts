@@ -12,7 +12,7 @@ export function isLoopback(hostname: string): boolean {
 
 const isAddress = (hostname: string): boolean => hostname.startsWith('[') || isIP(hostname) !== 0;
 
-/** Tells the names of a developer's own machines from those that any web site could have. */
+/** Separates the host names of a developer's own machines from those that a public web site could have. */
 export class LocalNames {
   private readonly allowed: Set<string>;
 
@@ -27,7 +27,7 @@ export class LocalNames {
     return isAddress(hostname) || this.isLocal(hostname);
   }
 
-  /** Whether a page at this URL may be handed a token: the stand-in for a client's authorised origins. */
+  /** Whether a page at this URL may receive a token. This replaces the provider's list of authorised origins. */
   acceptsPage(url: string): boolean {
     return isHttpUrl(url) && this.isLocal(new URL(url).hostname);
   }

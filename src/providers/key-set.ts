@@ -2,7 +2,7 @@ import { createPublicKey, type KeyObject } from 'node:crypto';
 import { z } from 'zod';
 import { SECOND } from '../platform/common/clock.js';
 import { ApiError } from '../platform/common/errors.js';
-import { type Fetching, RemoteDocument } from './remote-document.js';
+import { type FetchDependencies, RemoteDocument } from './remote-document.js';
 
 /** Anyone can send an unknown `kid`, so we refetch for that reason at most this often. */
 const REFETCH_PAUSE = 10 * SECOND;
@@ -34,9 +34,9 @@ export class KeySet {
 
   constructor(
     url: string,
-    private readonly tools: Fetching,
+    private readonly dependencies: FetchDependencies,
   ) {
-    this.document = new RemoteDocument(url, parseKeys, tools);
+    this.document = new RemoteDocument(url, parseKeys, dependencies);
   }
 
   /**
@@ -44,13 +44,13 @@ export class KeySet {
    * and it is too soon to fetch again.
    */
   async find(kid: string): Promise<KeyObject | 'unknown' | 'unconfirmed'> {
-    const askedAt = this.tools.clock.monotonic();
+    const askedAt = this.dependencies.clock.monotonic();
     const known = (await this.document.get()).get(kid);
     if (known) return known;
     if ((this.document.lastFailure ?? -Infinity) >= askedAt)
-      throw new ApiError(`${this.tools.http.provider}_unavailable`);
+      throw new ApiError(`${this.dependencies.http.provider}_unavailable`);
 
-    const now = this.tools.clock.monotonic();
+    const now = this.dependencies.clock.monotonic();
     if (this.refetch && now < this.refetch.at + REFETCH_PAUSE) {
       return (await this.refetch.done).get(kid) ?? 'unconfirmed';
     }

@@ -8,7 +8,7 @@ import { PROVIDER_NAMES } from './verified-identity.js';
 const OUTAGE_ALLOWANCE = DAY;
 const RETRY_PAUSE = 10 * SECOND;
 
-export interface Fetching {
+export interface FetchDependencies {
   http: ProviderHttp;
   clock: Clock;
   log: Log;
@@ -24,19 +24,19 @@ export function cacheLifetime(headers: Headers): number {
 
 /** A JSON document that we fetch from a provider and cache. `parse` throws on a bad body, which is then not cached. */
 export class RemoteDocument<T> {
-  private held: { value: T; fetchedAt: number; lifetime: number } | undefined;
+  private cached: { value: T; fetchedAt: number; lifetime: number } | undefined;
   private fetching: Promise<T> | undefined;
   private failedAt: number | undefined;
 
   constructor(
     readonly url: string,
     private readonly parse: (body: unknown) => T,
-    private readonly tools: Fetching,
+    private readonly dependencies: FetchDependencies,
   ) {}
 
   /** Milliseconds since the last good fetch. */
   get age(): number {
-    return this.held ? this.tools.clock.monotonic() - this.held.fetchedAt : Infinity;
+    return this.cached ? this.dependencies.clock.monotonic() - this.cached.fetchedAt : Infinity;
   }
 
   /** When the last fetch failed, on the monotonic clock; undefined if it succeeded. */
@@ -45,18 +45,19 @@ export class RemoteDocument<T> {
   }
 
   async get(): Promise<T> {
-    const { held, age } = this;
-    if (!held || age >= held.lifetime + OUTAGE_ALLOWANCE) return this.fetch();
+    const { cached, age } = this;
+    if (!cached || age >= cached.lifetime + OUTAGE_ALLOWANCE) return this.fetch();
     // After a failed fetch, callers get the old copy at once, and we retry in the background.
-    if (age >= held.lifetime && this.failedAt === undefined) return this.fetch().catch(() => held.value);
+    if (age >= cached.lifetime && this.failedAt === undefined) return this.fetch().catch(() => cached.value);
     void this.keepWarm();
-    return held.value;
+    return cached.value;
   }
 
   /** Fetches ahead of expiry. Never rejects. */
   async keepWarm(): Promise<void> {
-    if (this.held && this.age < this.held.lifetime * 0.9) return;
-    if (this.failedAt !== undefined && this.tools.clock.monotonic() < this.failedAt + RETRY_PAUSE) return;
+    if (this.cached && this.age < this.cached.lifetime * 0.9) return;
+    if (this.failedAt !== undefined && this.dependencies.clock.monotonic() < this.failedAt + RETRY_PAUSE)
+      return;
     await this.fetch().catch(() => undefined);
   }
 
@@ -66,12 +67,12 @@ export class RemoteDocument<T> {
   }
 
   private async download(): Promise<T> {
-    const { http, clock, log } = this.tools;
+    const { http, clock, log } = this.dependencies;
     try {
       const { status, headers, text } = await http.request(this.url);
       if (status !== 200) throw new Error(`${http.resolve(this.url)} answered ${status}`);
       const value = this.parse(JSON.parse(text));
-      this.held = { value, fetchedAt: clock.monotonic(), lifetime: cacheLifetime(headers) };
+      this.cached = { value, fetchedAt: clock.monotonic(), lifetime: cacheLifetime(headers) };
       this.failedAt = undefined;
       return value;
     } catch (error) {

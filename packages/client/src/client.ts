@@ -9,7 +9,7 @@ import type { Client, ClientOptions, User } from './types.js';
 
 type Listener = (user: User | null) => unknown;
 
-/** Rejects when the caller gives up, while work that others share goes on. */
+/** Rejects when the caller aborts. The work continues, because other callers may be waiting for it. */
 function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   return new Promise((resolve, reject) => {
     const abort = (): void =>
@@ -23,7 +23,7 @@ function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Pr
 }
 
 /**
- * Make one for the app.
+ * Creates a client. An app needs only one.
  *
  * @throws A `ClientError` with the code `invalid_options`.
  * @example
@@ -34,7 +34,7 @@ function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Pr
  */
 export function createClient(options: ClientOptions): Client {
   const settings = resolveOptions(options);
-  // Taken now, so that an app may put this client's own in its place.
+  // We keep the original `fetch`, so that an app can replace the global one with this client's.
   const send = globalThis.fetch.bind(globalThis);
   const service = new Service(settings, send);
   const store = new Store(settings, publish);
@@ -43,15 +43,15 @@ export function createClient(options: ClientOptions): Client {
   let user: User | null | undefined;
   let renewal: { of: string | undefined; done: Promise<Access | undefined> } | undefined;
 
-  /** Apart from us, so that a listener that throws stops nothing. */
-  function tell(listener: Listener, news: User | null): void {
-    void Promise.resolve().then(() => listeners.has(listener) && listener(news));
+  /** Calls the listener asynchronously, so that a listener that throws does not affect us. */
+  function notify(listener: Listener, current: User | null): void {
+    void Promise.resolve().then(() => listeners.has(listener) && listener(current));
   }
 
   function publish({ user: next }: State): void {
     if (JSON.stringify(next ?? null) === JSON.stringify(user)) return;
     user = next ?? null;
-    for (const listener of listeners) tell(listener, user);
+    for (const listener of listeners) notify(listener, user);
   }
 
   const reread = (): Promise<void> => store.read().then(publish);
@@ -72,7 +72,7 @@ export function createClient(options: ClientOptions): Client {
     await ready;
     await reread();
     if (!user) return undefined;
-    const held = await session.held();
+    const held = await session.currentAccess();
     if (held && Date.now() < held.renewAt) return held;
     return renew(held).catch((error: unknown) => {
       if (held && Date.now() < held.expiresAt) return held;
@@ -94,11 +94,12 @@ export function createClient(options: ClientOptions): Client {
     if (reply.status !== 401 || !first) return reply;
     const second = await unlessAborted(renew(first), request.signal);
     await reread();
-    // What one user asked for is never done as another, who signed in meanwhile.
+    // Never retry one user's request as another user who has signed in since.
     return second && second.token !== first.token && user?.id === sender ? sendWith(request, second) : reply;
   };
 
-  const issue = (): Promise<Issued> => service.insist('/v1/auth/nonce', { json: {}, expects: 'nonce' });
+  const issue = (): Promise<Issued> =>
+    service.callWithRetries('/v1/auth/nonce', { json: {}, expects: 'nonce' });
 
   const signIn: Client['signIn'] = async (
     idToken,
@@ -119,7 +120,7 @@ export function createClient(options: ClientOptions): Client {
 
   async function endAll(): Promise<void> {
     const end = async (given: Access | undefined): Promise<unknown> =>
-      given && service.insist('/v1/auth/logout', { json: { all: true }, token: given.token });
+      given && service.callWithRetries('/v1/auth/logout', { json: { all: true }, token: given.token });
     const first = await access();
     await end(first).catch(async (error: unknown) => {
       if (!hasCode(error, 'invalid_token')) throw error;
@@ -134,7 +135,7 @@ export function createClient(options: ClientOptions): Client {
     ready,
     onChange(listener) {
       listeners.add(listener);
-      if (user !== undefined) tell(listener, user);
+      if (user !== undefined) notify(listener, user);
       return () => void listeners.delete(listener);
     },
     fetch: fetchWithToken,

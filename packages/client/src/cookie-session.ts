@@ -4,7 +4,7 @@ import type { Session, SignInReply } from './session.js';
 import { type Access, accessOf, type Store } from './store.js';
 import type { Provider, User } from './types.js';
 
-/** The cookie is the session. Access tokens are traded for it, and kept in memory only. */
+/** A session that is held in the cookie. Access tokens are fetched with the cookie, and kept only in memory. */
 export class CookieSession implements Session {
   private access: (Access & { userId: string }) | undefined;
 
@@ -13,7 +13,7 @@ export class CookieSession implements Session {
     private readonly store: Store,
   ) {}
 
-  /** The service's own pages sign in and out too, so it is asked. If it is down, the last known user stands. */
+  /** Asks the service, because its own pages can also sign in and out. If it is down, we keep the last known user. */
   async resume(): Promise<void> {
     await this.renew(undefined).catch(() => undefined);
   }
@@ -24,7 +24,7 @@ export class CookieSession implements Session {
         'invalid_options',
         "In the cookie mode, sign in with Apple on the service's /login page.",
       );
-    return this.store.inTurn(async () => {
+    return this.store.exclusively(async () => {
       const reply = await this.service.call<SignInReply>('/v1/auth/google/web', { json, expects: 'user' });
       this.access = undefined;
       await this.store.write({ user: reply.user });
@@ -32,23 +32,26 @@ export class CookieSession implements Session {
     });
   }
 
-  async held(): Promise<Access | undefined> {
+  async currentAccess(): Promise<Access | undefined> {
     const { user } = await this.store.read();
     return user && this.access?.userId === user.id ? this.access : undefined;
   }
 
   renew(old: Access | undefined): Promise<Access | undefined> {
-    return this.store.inTurn(async () => {
-      const held = await this.held();
+    return this.store.exclusively(async () => {
+      const held = await this.currentAccess();
       if (held && held.token !== old?.token) return held;
       try {
         const call = { json: {}, expects: 'access_token' };
-        const access = accessOf(await this.service.insist('/v1/auth/access-token', call));
-        const user = await this.service.insist<User>('/v1/me', { token: access.token, expects: 'id' });
+        const access = accessOf(await this.service.callWithRetries('/v1/auth/access-token', call));
+        const user = await this.service.callWithRetries<User>('/v1/me', {
+          token: access.token,
+          expects: 'id',
+        });
         this.access = { ...access, userId: user.id };
         await this.store.write({ user });
       } catch (error) {
-        // For the cookie, this is what `invalid_grant` is for a refresh token.
+        // With the cookie, `invalid_token` means that the session has ended.
         if (!hasCode(error, 'invalid_token')) throw error;
         await this.forget();
       }
@@ -57,8 +60,8 @@ export class CookieSession implements Session {
   }
 
   signOut(): Promise<void> {
-    return this.store.inTurn(async () => {
-      await this.service.insist('/v1/auth/logout', { json: {} }).catch((error: unknown) => {
+    return this.store.exclusively(async () => {
+      await this.service.callWithRetries('/v1/auth/logout', { json: {} }).catch((error: unknown) => {
         if (!hasCode(error, 'invalid_token')) throw error;
       });
       await this.forget();

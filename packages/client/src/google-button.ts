@@ -26,7 +26,7 @@ function loadScript(src: string): Promise<void> {
   });
 }
 
-/** The button has a nonce, so it is drawn anew after each use, and before that is too old to finish a sign-in with. */
+/** The button holds a nonce, so we render it again after each use, and before the nonce expires. */
 export async function showButton(
   parent: HTMLElement,
   { onSignIn, onError, ...looks }: ButtonOptions,
@@ -37,7 +37,7 @@ export async function showButton(
   let isRemoved = false;
   const callback = ({ credential }: google.accounts.id.CredentialResponse): void => {
     dueAt = 0;
-    // The token carries its nonce, which may be that of an earlier drawing.
+    // The token carries its own nonce, which may come from an earlier rendering of the button.
     void signIn(credential).then(onSignIn, onError);
   };
   async function draw(): Promise<void> {

@@ -7,14 +7,14 @@ const PAUSES = [200, 1000];
 const LONGEST_PAUSE = 3000;
 
 interface Call {
-  /** Without one it is a GET. */
+  /** The body of a POST. Without it, the call is a GET. */
   json?: object;
   token?: string | undefined;
-  /** A field that a good reply has. A captive portal answers 200 too. */
+  /** A field that a valid reply must have. The status is not enough, because a captive portal also answers 200. */
   expects?: string;
 }
 
-function isPassing(error: unknown): error is ClientError {
+function isTemporary(error: unknown): error is ClientError {
   return (
     error instanceof ClientError &&
     (error.code === 'unavailable' || error.status === 429 || (error.status ?? 0) >= 500)
@@ -51,7 +51,7 @@ export class Service {
       if (reply.ok && !expects) return undefined as T;
       body = (await reply.json()) as typeof body;
     } catch {
-      // Told below, without a cause that might quote the request.
+      // The error is thrown below, without the cause, which might quote the request.
     } finally {
       clearTimeout(timer);
     }
@@ -69,15 +69,15 @@ export class Service {
     );
   }
 
-  /** For calls that are safe to repeat. Told to wait for long, it fails at once until that time is over. */
-  async insist<T>(path: string, call: Call): Promise<T> {
+  /** For calls that are safe to repeat. After a long `Retry-After`, calls fail at once until that time has passed. */
+  async callWithRetries<T>(path: string, call: Call): Promise<T> {
     const left = (this.refusal?.until ?? 0) - Date.now();
     if (this.refusal && left > 0 && left <= 60_000) throw this.refusal.error;
     for (let attempt = 0; ; attempt++) {
       try {
         return await this.call<T>(path, call);
       } catch (error) {
-        if (!isPassing(error)) throw error;
+        if (!isTemporary(error)) throw error;
         const asked = (error.retryAfter ?? 0) * 1000;
         const pause = Math.max(asked, PAUSES[attempt] ?? Infinity);
         if (pause > LONGEST_PAUSE) {

@@ -6,14 +6,14 @@ export interface SignInReply {
   is_new_user: boolean;
 }
 
-/** What differs between holding tokens and holding the cookie. */
+/** The operations that differ between the `tokens` mode and the `cookie` mode. */
 export interface Session {
-  /** At start. */
+  /** Runs once, when the client is created. */
   resume(): Promise<void>;
   signIn(provider: Provider, request: object): Promise<SignInReply>;
-  /** The access token at hand, however old. */
-  held(): Promise<Access | undefined>;
-  /** A newer one than `old`, which another caller may have fetched meanwhile. Undefined when signed out. */
+  /** The current access token, even if it has expired. */
+  currentAccess(): Promise<Access | undefined>;
+  /** Returns a token newer than `old`, which another caller may have fetched already. Undefined when signed out. */
   renew(old: Access | undefined): Promise<Access | undefined>;
   signOut(): Promise<void>;
 }

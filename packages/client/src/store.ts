@@ -3,7 +3,7 @@ import type { User } from './types.js';
 
 export interface Access {
   token: string;
-  /** By this device's clock, which may be wrong by any amount. */
+  /** Both times are by this device's clock, which may be wrong by any amount. */
   renewAt: number;
   expiresAt: number;
 }
@@ -13,7 +13,7 @@ export interface State {
   user?: User;
   refreshToken?: string;
   access?: Access;
-  /** Refresh tokens of sessions that were signed out, until the service has heard of it. */
+  /** Refresh tokens of signed-out sessions that the service has not revoked yet. */
   ending?: string[];
 }
 
@@ -29,12 +29,13 @@ export function accessOf({
 }
 
 /**
- * A browser may grant the lock to another tab before that tab's `localStorage` shows what was written under it. So after
- * a write the lock is kept this many milliseconds longer. A tab that is later still gets the same successor from the service.
+ * A browser may give the lock to another tab before that tab's `localStorage` shows our write. So after a write we
+ * keep the lock this many milliseconds longer. If the tab still reads the old refresh token, the service gives it
+ * the same successor.
  */
-const SETTLING = 250;
+const LOCK_HOLD_AFTER_WRITE = 250;
 
-/** Where there are no Web Locks, clients in one program still take turns. */
+/** Without Web Locks, these queues still keep the clients in one program from running at the same time. */
 const queues = new Map<string, Promise<unknown>>();
 
 /** The session in storage, which all tabs share. It is read afresh for each use. */
@@ -46,7 +47,7 @@ export class Store {
     private readonly settings: Pick<Settings, 'url' | 'byCookie' | 'storage'>,
     private readonly onState: (state: State) => void,
   ) {
-    // Secure stores on phones take few other characters.
+    // Secure storage on phones allows few other characters in a key.
     this.key = `tokensignin.${settings.byCookie ? 'cookie' : 'tokens'}.${settings.url.replace(/[^\w.-]/g, '_')}`;
   }
 
@@ -65,7 +66,7 @@ export class Store {
     }
   }
 
-  /** Only within `inTurn`. */
+  /** Call this only inside `exclusively`. */
   async write(state: State): Promise<void> {
     const text = JSON.stringify(state);
     await (text === '{}'
@@ -75,11 +76,11 @@ export class Store {
     this.onState(state);
   }
 
-  /** One at a time, across tabs. */
-  async inTurn<T>(work: (state: State) => Promise<T>): Promise<T> {
+  /** Runs `work` while no other caller or tab does. */
+  async exclusively<T>(work: (state: State) => Promise<T>): Promise<T> {
     const run = async (): Promise<T> => work(await this.read());
-    const turn = (): Promise<T> => this.underLock(run);
-    const result = (queues.get(this.key) ?? Promise.resolve()).then(turn, turn);
+    const locked = (): Promise<T> => this.underLock(run);
+    const result = (queues.get(this.key) ?? Promise.resolve()).then(locked, locked);
     queues.set(this.key, result);
     return result;
   }
@@ -93,7 +94,7 @@ export class Store {
         const result = run();
         resolve(result);
         await result.catch(() => undefined);
-        if (this.writes > writes) await new Promise((done) => setTimeout(done, SETTLING));
+        if (this.writes > writes) await new Promise((done) => setTimeout(done, LOCK_HOLD_AFTER_WRITE));
       };
       // A browser that refuses storage refuses locks too.
       locks.request(this.key, hold).catch(() => resolve(run()));

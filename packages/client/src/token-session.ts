@@ -10,7 +10,7 @@ interface Pair {
   expires_in: number;
 }
 
-/** What is left of a state whose session is to end. */
+/** Removes the session from the state, and adds its refresh token to the list of those to revoke. */
 function without({ refreshToken, ending = [] }: State): State {
   const all = refreshToken ? [...ending, refreshToken].slice(-5) : ending;
   return all.length > 0 ? { ending: all } : {};
@@ -29,7 +29,7 @@ export class TokenSession implements Session {
   }
 
   async signIn(provider: Provider, json: object): Promise<SignInReply> {
-    const reply = await this.store.inTurn(async (state) => {
+    const reply = await this.store.exclusively(async (state) => {
       const given = await this.service.call<SignInReply & Pair>(`/v1/auth/${provider}`, {
         json,
         expects: 'refresh_token',
@@ -46,17 +46,18 @@ export class TokenSession implements Session {
     return reply;
   }
 
-  async held(): Promise<Access | undefined> {
+  async currentAccess(): Promise<Access | undefined> {
     return (await this.store.read()).access;
   }
 
   renew(old: Access | undefined): Promise<Access | undefined> {
-    return this.store.inTurn(async ({ refreshToken, access, ending }) => {
+    return this.store.exclusively(async ({ refreshToken, access, ending }) => {
       if (!refreshToken || access?.token !== old?.token) return access;
       const json = { grant_type: 'refresh_token', refresh_token: refreshToken };
-      // The same token again is right after a lost reply: the service gives a successor until one is used.
+      // After a lost reply it is safe to send the same token again: the service accepts it until its successor is
+      // used.
       const pair = await this.service
-        .insist<Pair>('/oauth/token', { json, expects: 'refresh_token' })
+        .callWithRetries<Pair>('/oauth/token', { json, expects: 'refresh_token' })
         .catch((error: unknown) => {
           if (!hasCode(error, 'invalid_grant')) throw error;
         });
@@ -72,16 +73,16 @@ export class TokenSession implements Session {
   }
 
   async signOut(): Promise<void> {
-    await this.store.inTurn((state) => this.store.write(without(state)));
+    await this.store.exclusively((state) => this.store.write(without(state)));
     await this.revokeEnded();
   }
 
-  /** What fails stays stored, for the next start or the next time online. */
+  /** A token that cannot be revoked stays stored. We try again at the next start, or when the device is online. */
   private async revokeEnded(): Promise<void> {
     try {
       for (const token of (await this.store.read()).ending ?? []) {
         await this.service.call('/oauth/revoke', { json: { token } });
-        await this.store.inTurn((state) => {
+        await this.store.exclusively((state) => {
           const rest = state.ending?.filter((it) => it !== token);
           return this.store.write({ ...state, ending: rest?.length ? rest : undefined });
         });

@@ -1,5 +1,5 @@
 export interface User {
-  /** Key your own data on it. */
+  /** Use this as the key for your own data about the user. */
   id: string;
   email: string | null;
   email_verified: boolean | null;
@@ -10,7 +10,7 @@ export interface User {
   picture: string | null;
   locale: string | null;
   hosted_domain: string | null;
-  /** For showing and hiding. Your API must check the token's own. */
+  /** Use these only to show or hide parts of the page. Your API must check the roles in the token. */
   roles: string[];
   profile: Record<string, unknown>;
   created_at: string;
@@ -59,7 +59,7 @@ export interface ClientOptions {
 /** The first two are ours. The others go to Google's `renderButton`. */
 export interface ButtonOptions {
   onSignIn?: (result: SignedIn) => unknown;
-  /** Told of a refused sign-in, such as `not_invited`. Default: an unhandled rejection. */
+  /** Called when a sign-in is refused, for example with `not_invited`. Default: an unhandled rejection. */
   onError?: (error: unknown) => unknown;
   locale?: string;
   theme?: 'outline' | 'filled_blue' | 'filled_black';
@@ -89,6 +89,9 @@ export interface Client {
   link: (idToken: string, options: Required<IdTokenOptions>) => Promise<void>;
   /** Loads Google's script and shows its button, which signs the user in. Resolves to a function that removes it. */
   renderButton: (parent: HTMLElement, options?: ButtonOptions) => Promise<() => void>;
-  /** With tokens it works offline too, and tells the service later. With the cookie, or `everywhere`, it needs an answer. */
+  /**
+   * With tokens, this works offline, and the service is told later. With the cookie or `everywhere`, the service
+   * must answer.
+   */
   signOut: (options?: { everywhere?: boolean }) => Promise<void>;
 }

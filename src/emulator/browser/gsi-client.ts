@@ -39,7 +39,7 @@
     }
   }
 
-  // Raw JSON, as Google writes it: its quotes and commas trip strict cookie parsers.
+  // Google writes raw JSON into this cookie. Its quotes and commas break strict cookie parsers.
   function writeState(changes: object): void {
     document.cookie =
       'g_state=' + JSON.stringify({ ...readState(), ...changes }) + '; path=/; max-age=15552000';
@@ -176,7 +176,7 @@
     }
   });
 
-  // While capturing, so that the click that calls prompt() does not also close it.
+  // We listen in the capture phase, so that the click that calls prompt() does not also close the prompt.
   addEventListener(
     'click',
     () => {

@@ -8,7 +8,7 @@ import { originOf } from './requests.js';
 const CERTS_PATH = '/oauth2/v3/certs';
 const SLOW_MS = 1000;
 
-// Six hours are left once `Age` is taken off. A client that ignores it keeps the keys ten minutes too long.
+// `max-age` minus `Age` is six hours. A client that ignores `Age` keeps the keys ten minutes too long.
 const CACHING = { 'cache-control': 'public, max-age=22200, must-revalidate, no-transform', age: '600' };
 
 export async function sendKeys(

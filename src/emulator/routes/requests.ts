@@ -2,7 +2,7 @@ import type { FastifyReply, FastifyRequest, HookHandlerDoneFunction } from 'fast
 import type { z } from 'zod';
 import { EmulatorError } from '../errors.js';
 
-/** The emulator's origin as this caller reaches it, which behind a container's port mapping is not its own. */
+/** The emulator's origin as the caller sees it. Behind a container's port mapping, it is not the one we listen on. */
 export function originOf(request: FastifyRequest): string {
   return new URL(`http://${request.host}`).origin;
 }

@@ -71,7 +71,7 @@ export function oneTapPage(request: SignInRequest, account: Account): Page {
   return { title: 'One Tap (emulator)', kind: 'one-tap', script: 'chooser.js', content };
 }
 
-/** Takes the token to the app: by a form in redirect mode, else by a message to the page that asked. */
+/** Passes the token to the app: with a form in redirect mode, and otherwise with a message to the app's page. */
 export function handOverPage(request: SignInRequest, credential: string): Page {
   const { mode, origin, login_uri, g_csrf_token, state } = request;
   const select_by = SELECT_BY[mode];

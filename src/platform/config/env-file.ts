@@ -4,7 +4,7 @@ import { markedEncoding } from './unicode.js';
 
 const LINE_BREAK = /\r\n?|[\n\u0085\u2028\u2029]/g;
 
-// dotenv passes over whatever it cannot read. So the file is first cut into entries, of which it gets one at a time.
+// dotenv silently skips what it cannot parse. So we split the file into entries first, and give it one at a time.
 const quoted = (mark: string): string => `${mark}(?:\\\\${mark}|[^${mark}])*${mark}[^\\S\\n]*`;
 const VALUE = `${['"', "'", '`'].map(quoted).join('|')}|(?![\\s"'\`])[^#\\n]*`;
 const ASSIGNMENT = `(?:export[ \\t]+)?[\\w.-]+[^\\S\\n]*=[^\\S\\n]*(?:${VALUE})?`;
@@ -12,7 +12,7 @@ const ENTRY = `[^\\S\\n]*(${ASSIGNMENT})?(?:#.*)?(?:\\n|$)`;
 
 const SWALLOWED = new RegExp(`(${RESTRICTING.join('|')})\\s*=`);
 
-/** Never quotes the line, which may hold a secret. */
+/** The message never quotes the line, because the line may hold a secret. */
 function fault(file: string, textBefore: string, problem: string): Error {
   return new Error(`Line ${textBefore.split(LINE_BREAK).length} of ${file} ${problem}.`);
 }
@@ -20,7 +20,7 @@ function fault(file: string, textBefore: string, problem: string): Error {
 function decode(file: string, bytes: Buffer): string {
   const encoding = markedEncoding(bytes) ?? 'utf-8';
   const text = new TextDecoder(encoding).decode(bytes);
-  // Zeros are what UTF-32 reads as, and UTF-16 that PowerShell appended to UTF-8.
+  // Zero characters mean that the file is UTF-32, or that PowerShell appended UTF-16 to a UTF-8 file.
   let wrongAt = text.indexOf('\0');
   try {
     new TextDecoder(encoding, { fatal: true }).decode(bytes);

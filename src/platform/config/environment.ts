@@ -5,7 +5,7 @@ import { isRestricting } from './settings.schema.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
-/** A link that leads nowhere is a fault, and a pipe is read. A folder, such as Python's `.env`, is not ours. */
+/** A broken symbolic link is an error, and a pipe is read. A folder, such as Python's `.env`, is ignored. */
 function contentsOf(file: string): Buffer {
   try {
     return lstatSync(file, { throwIfNoEntry: false }) ? readFileSync(file) : Buffer.alloc(0);
@@ -18,11 +18,11 @@ function contentsOf(file: string): Buffer {
   }
 }
 
-/** The process's environment over the contents of `.env`, in which later lines win. */
+/** Merges `.env` with the process's environment, which takes priority. In the file, later lines win. */
 export function readEnvironment(file = '.env', own: Environment = process.env): Environment {
   const env = new Map<string, string | undefined>();
   for (const [name, value] of [...parseEnvFile(file, contentsOf(file)), ...Object.entries(own)]) {
-    // Templates and Compose files leave empty values about, which nobody meant to lift a restriction.
+    // Templates and Compose files often leave empty values. Those must not remove a restriction.
     if (unquoted(value?.trim() ?? '') || !isRestricting(name.replace(/_FILE$/, ''))) env.set(name, value);
   }
   return Object.fromEntries(env);

@@ -7,7 +7,7 @@ export const SECRET_FILE = 'auth-secret';
 
 function create(dataDir: string, file: string): void {
   mkdirSync(dataDir, { recursive: true, mode: 0o700 });
-  // Written aside and then linked, so that a crash or a second process never sees half a secret.
+  // We write a temporary file and then link it, so that no crash or second process leaves half a secret.
   const draft = `${file}.${randomBytes(6).toString('hex')}`;
   try {
     writeFileSync(draft, `${randomBytes(32).toString('hex')}\n`, { mode: 0o600, flush: true });
@@ -23,7 +23,7 @@ function create(dataDir: string, file: string): void {
   closeSync(directory);
 }
 
-/** The secret that stands in for `AUTH_SECRET` on SQLite, made at first use. */
+/** On SQLite, this secret is used if `AUTH_SECRET` is unset. It is generated on first use. */
 export function generatedSecret(dataDir: string): string {
   const file = join(dataDir, SECRET_FILE);
   if (!existsSync(file)) create(dataDir, file);

@@ -5,13 +5,13 @@ import { unquoted } from './setting-types.js';
 import { mayBeInFile, SETTINGS } from './settings.schema.js';
 import { webhookSettingsIn } from './webhook-settings.js';
 
-/** Data is stored, encrypted or addressed by the very text of these, quotes included. */
+/** Existing data depends on the exact text of these settings, so we must not remove their quotes. */
 const VERBATIM = ['AUTH_SECRET', 'DATA_DIR', 'TOKEN_AUDIENCE'];
 
 export interface Given {
   /** The text of each setting that is set. */
   texts: Record<string, string | undefined>;
-  /** By setting, why it has no text. */
+  /** For each setting that could not be read, the reason. */
   faults: Map<string, string>;
   warnings: string[];
 }

@@ -13,7 +13,7 @@ export class SettingsError extends Error {
   }
 }
 
-/** Rules that concern more than one setting. A setting that is at fault by itself is absent from `values`. */
+/** Checks the rules that involve several settings. A setting that is invalid by itself is absent from `values`. */
 function conflicts(
   values: Partial<SettingValues>,
   { texts, faults }: Given,
@@ -79,7 +79,7 @@ function conflicts(
   return rules.filter(([broken]) => broken).map(([, problem]) => problem);
 }
 
-/** Such a secret may already encrypt data. So it passes beside a real one, for as long as a rotation takes. */
+/** A guessable secret may already encrypt data. So we allow it beside a real one, to let the operator rotate it. */
 function guessableSecrets(secrets: string[] = []): { problems: string[]; warnings: string[] } {
   const guessable = secrets.map(unquoted).filter((it) => isPath(it) || !isExpanded(it));
   const fault = "AUTH_SECRET holds a file's path or a variable's name, which anyone can guess";
@@ -109,13 +109,13 @@ export function loadSettings(env: Environment, { needsGoogle = true } = {}): Set
   const webhooks = readEndpoints(env, given.texts);
   warnings.push(...webhooks.warnings);
   problems.push(...webhooks.problems, ...conflicts(values, given, env, needsGoogle));
-  for (const doubts of [
+  for (const findings of [
     misspeltSettings(env),
     guessableSecrets(values.AUTH_SECRET as string[] | undefined),
   ]) {
-    // A command admits nobody, and may be needed in an emergency.
-    (needsGoogle ? problems : warnings).push(...doubts.problems);
-    warnings.push(...doubts.warnings);
+    // A CLI command signs nobody in, and may be needed in an emergency, so it only warns.
+    (needsGoogle ? problems : warnings).push(...findings.problems);
+    warnings.push(...findings.warnings);
   }
   if (/(^|[\s,])g(oogle)?mail\.com($|[\s,])/i.test(given.texts.GOOGLE_HOSTED_DOMAINS ?? '')) {
     warnings.push(

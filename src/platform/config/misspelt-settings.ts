@@ -16,7 +16,7 @@ function meantFor(name: string): string | undefined {
   );
 }
 
-/** Names that are nearly ours. Any other name passes, since a `.env` may be shared with an app. */
+/** Finds names that look like a typo of ours. Other names are ignored, because an app may share the `.env`. */
 export function misspeltSettings(env: Environment): { problems: string[]; warnings: string[] } {
   const found = { problems: [] as string[], warnings: [] as string[] };
   for (const [name, value] of Object.entries(env)) {

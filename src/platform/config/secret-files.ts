@@ -3,12 +3,12 @@ import { markedEncoding } from './unicode.js';
 
 const MAX_BYTES = 64 * 1024;
 
-/** Throws the reason. It never holds the path, in whose place people put the secret itself. */
+/** Errors never include the path, because people sometimes put the secret itself there. */
 export function readSecretFile(path: string): string {
   let bytes: Buffer | undefined;
   try {
     const stats = statSync(path);
-    // A pipe is read, as from `<(command)`. A device may never end.
+    // We read a pipe, such as one from `<(command)`. We do not read a device, which may never end.
     if (stats.isFIFO() || (stats.isFile() && stats.size <= MAX_BYTES)) bytes = readFileSync(path);
   } catch (error) {
     const { code = 'no reason' } = error as NodeJS.ErrnoException;
@@ -18,7 +18,7 @@ export function readSecretFile(path: string): string {
   if (!bytes) throw new Error('must name a file of up to 64 KiB, and not a folder');
   const text = new TextDecoder(markedEncoding(bytes)).decode(bytes).trim();
   if (/[\0\uFFFD]/.test(text)) throw new Error('names a file that is not text; try `openssl rand -hex 32`');
-  // Taken as unset, it would select SQLite or lift a restriction.
+  // If an empty file counted as unset, it would select SQLite or remove a restriction.
   if (text === '') throw new Error('names an empty file');
   return text;
 }

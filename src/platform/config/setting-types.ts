@@ -43,7 +43,7 @@ export const flag = z.stringbool({ error: 'must be true or false' });
 
 export const secret = z.string().min(32, 'must be 32 characters or more; try `openssl rand -hex 32`');
 
-/** Nothing here expands a variable, and its name would be a password that anyone can guess. */
+/** We do not expand variables. The text `${NAME}` would become a password that anyone can guess. */
 export const isExpanded = (text: string): boolean => !/^(\$\{.*\}|\$[A-Z][A-Z_]{3,}|%[A-Z_]+%)$/.test(text);
 export const NOT_EXPANDED = 'holds the name of a variable, which is not expanded; give the secret itself';
 
@@ -51,7 +51,7 @@ export const unquoted = (text: string): string => /^(["'])((?:(?!\1).)*)\1$/s.ex
 
 const USUAL_FOLDER = /^\/(run|var|etc|secrets?|mnt|opt|home|srv|tmp|usr|root|app|data|vault|Users)\//;
 
-/** Anyone can guess a path. Base64 may begin with a slash too, but has capitals, and none of `_ . -`. */
+/** A path is a guessable secret. Base64 may also start with a slash, but it has capitals and no `_ . -`. */
 export function isPath(text: string): boolean {
   if (/^(file:|[A-Z]:\\)/i.test(text) || (/[/\\]/.test(text) && existsSync(text))) return true;
   return /^(\.{0,2}|~)(\/[\w.@-]+)+$/.test(text) && (USUAL_FOLDER.test(text) || /[_.-]|^[^A-Z]*$/.test(text));
@@ -74,7 +74,7 @@ function parseHttpUrl(text: string): URL | undefined {
   return url && /^([\w.-]+|\[[\da-f:]+\])$/.test(url.hostname) ? url : undefined;
 }
 
-/** An http(s) URL that may have a path. Comes out without a trailing slash. */
+/** An http(s) URL that may have a path. The result has no trailing slash. */
 export const baseUrl = z
   .string()
   .refine(
@@ -100,7 +100,7 @@ export const linkOrPath = z
     'must be a path such as /welcome, or an http(s) URL',
   );
 
-/** The # is optional, since it begins a comment in many files of settings. */
+/** The # is optional, because it starts a comment in many configuration files. */
 export const colour = z
   .string()
   .regex(/^#?([\da-f]{3}){1,2}$/i, 'must be a colour in hex, such as 0a7d55')
@@ -114,7 +114,7 @@ export const origin = z
   )
   .transform((text) => new URL(text).origin);
 
-/** Schemes whose pages have the origin `null`, or that are no pages at all. */
+/** Schemes that cannot be an app's own: their pages have the origin `null`, or they have no pages. */
 const NO_APP_SCHEME = /^(https?|wss?|ftp|file|data|blob|about|javascript):/i;
 
 /** A web origin, or one under an app's own scheme, such as `capacitor://localhost`. */
@@ -134,7 +134,7 @@ export const schemaName = z
   .string()
   .regex(/^[a-z_][\w-]{0,62}$/i, 'must be up to 63 letters, digits, _ or -, such as tokensignin');
 
-/** Prisma's parameter, or JDBC's. */
+/** Reads the schema from the URL parameter that Prisma uses, or the one that JDBC uses. */
 export function schemaIn(url: string): string | undefined {
   const query = new URLSearchParams(/\?([^#]*)/.exec(url)?.[1]);
   return (query.get('schema') ?? query.get('currentSchema')) || undefined;
@@ -144,7 +144,8 @@ export const postgresUrl = z
   .string()
   .refine((url) => !isPath(url), notAPath('DATABASE_URL'))
   .regex(/^postgres(ql)?:\/\//, 'must start with postgres://; leave it unset for SQLite')
-  // An @ beyond the host shows that the password ended the host early. The driver would look up a part of it.
+  // An @ after the host means that a character in the password ended the host early. The driver would then send
+  // part of the password to DNS.
   .refine(
     (url) => !/^[^=]*@|#.*@/s.test(url.replace(/^\w+:\/\/[^/?#]*/, '')),
     'needs percent-encoding in its password: write # as %23, / as %2F, ? as %3F, @ as %40 and % as %25',
@@ -172,7 +173,7 @@ export const proxyRange = z.string().refine((range) => {
   }
 }, 'must hold addresses, CIDR ranges, loopback, linklocal or uniquelocal, or be none');
 
-/** A role or a flag. Roles travel comma-separated in a header, and in every token. */
+/** A role or a flag. The characters are limited because roles go into a comma-separated header and every token. */
 export const label = z.string().regex(/^[\w.:/-]{1,64}$/, 'must be 1 to 64 letters, digits or _ . : / -');
 
 export const address = z.string().regex(/^[^\s@/]+@[a-z\d.-]+$/i, 'must be an email address');

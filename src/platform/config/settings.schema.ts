@@ -114,9 +114,13 @@ export const SETTINGS = {
     "The pages' accent, such as `0a7d55`. It is shaded until it is readable.",
   ),
   BRAND_APP_URL: optional(type.link, 'no link', 'For the link to your app, at the foot of the pages.'),
-  BRAND_PRIVACY_URL: optional(type.link, 'no link', 'The same, for your privacy notice.'),
-  BRAND_TERMS_URL: optional(type.link, 'no link', 'The same, for your terms.'),
-  BRAND_SUPPORT_URL: optional(type.linkOrMail, 'no link', 'The same, for support. It may be `mailto:`.'),
+  BRAND_PRIVACY_URL: optional(type.link, 'no link', 'For the link to your privacy notice.'),
+  BRAND_TERMS_URL: optional(type.link, 'no link', 'For the link to your terms.'),
+  BRAND_SUPPORT_URL: optional(
+    type.linkOrMail,
+    'no link',
+    'For the link to your support. It may be `mailto:`.',
+  ),
   PAGE_TEXTS_DIR: optional(
     z.string(),
     'unset',
@@ -132,7 +136,7 @@ export const SETTINGS = {
   DATABASE_SCHEMA: optional(
     type.schemaName,
     "the URL's `schema`, else the search path",
-    'The PostgreSQL schema of our tables. It is made if need be.',
+    'The PostgreSQL schema of our tables. It is created if it is missing.',
   ),
   DATABASE_POOL_SIZE: withDefault(
     type.integer(8, 500),
@@ -142,7 +146,7 @@ export const SETTINGS = {
   DATABASE_PREPARED_STATEMENTS: withDefault(
     type.flag,
     'true',
-    'They turn themselves off behind a pooler that does not carry them. `false` never tries them.',
+    'Prepared statements turn off automatically behind a pooler that does not support them. `false` never tries them.',
   ),
   AUTH_SECRET: optional(
     type.list(
@@ -152,7 +156,7 @@ export const SETTINGS = {
         .pipe(type.secret),
     ),
     'generated',
-    '32 characters or more. Required with PostgreSQL. A list rotates it: the first writes, all read.',
+    '32 characters or more. Required with PostgreSQL. To rotate it, give a list: the first encrypts, and all decrypt.',
   ),
   TOKEN_AUDIENCE: optional(z.string().max(255), '`PUBLIC_URL`', 'The `aud` of access tokens.'),
   TOKEN_ALGORITHM: withDefault(
@@ -165,7 +169,7 @@ export const SETTINGS = {
     '250,000 tokens and 100,000 cookies',
     'How many checked tokens a replica remembers, and as many cookies. A token takes 40 bytes, a cookie under 2 KB.',
   ),
-  ACCESS_TOKEN_TTL: withDefault(type.duration('1s', '1d'), '10m', 'The life of an access token.'),
+  ACCESS_TOKEN_TTL: withDefault(type.duration('1s', '1d'), '10m', 'The lifetime of an access token.'),
   SESSION_IDLE_TTL: withDefault(type.duration('1s', '3650d'), '30d', 'A session unused for this long ends.'),
   SESSION_MAX_TTL: withDefault(type.duration('1s', '3650d'), '180d', 'A session this old ends, used or not.'),
   WORKSPACE_SESSION_MAX_TTL: withDefault(
@@ -186,7 +190,7 @@ export const SETTINGS = {
   MAX_STALENESS: withDefault(
     type.duration('2s', '1h'),
     '30s',
-    'How long a replica that cannot reach the database still accepts tokens, also those revoked meanwhile.',
+    'How long a replica that cannot reach the database still accepts tokens, including those revoked in that time.',
   ),
   KEY_ROTATION_PERIOD: withDefault(type.duration('1s', '3650d'), '30d', 'How long each key signs.'),
   REQUIRE_NONCE: withDefault(type.flag, 'false', 'Every ID token must carry an unspent nonce of ours.'),
@@ -226,7 +230,7 @@ export const SETTINGS = {
   TRUST_PROXY: withDefault(
     type.list(type.proxyRange),
     'loopback,linklocal,uniquelocal',
-    'Addresses and CIDR ranges whose `X-Forwarded-For` we believe, or `none`.',
+    'Addresses and CIDR ranges whose `X-Forwarded-For` we trust, or `none`.',
   ),
   RATE_LIMIT_PER_MINUTE: withDefault(
     type.integer(0, 1_000_000_000),
@@ -236,7 +240,7 @@ export const SETTINGS = {
   AUDIT_RETENTION: withDefault(
     type.duration('0', '36500d'),
     '365d',
-    'How long audit entries stay. `0` keeps all.',
+    'How long audit entries are kept. `0` keeps all.',
   ),
   LOG_LEVEL: withDefault(
     z.enum(
@@ -251,7 +255,7 @@ export const SETTINGS = {
 export type SettingName = keyof typeof SETTINGS;
 export type SettingValues = { [Name in SettingName]: z.output<(typeof SETTINGS)[Name]['schema']> };
 
-/** Settings that let more in when they go unread, so that doubt about one stops the start. */
+/** Settings that restrict access. Ignoring one would let more people in, so a likely typo stops the start. */
 export const RESTRICTING: SettingName[] = [
   'GOOGLE_HOSTED_DOMAINS',
   'SIGN_UP',
@@ -283,5 +287,5 @@ const SECRETS = [
   'SIGN_UP_HOOK_SECRET',
 ];
 
-/** Whether `NAME_FILE` may stand for it. Not for all: `PORT_FILE`, say, is more likely another program's. */
+/** Whether `NAME_FILE` can give this setting. Most cannot: `PORT_FILE` probably belongs to another program. */
 export const mayBeInFile = (name: string): boolean => SECRETS.includes(name) || isRestricting(name);

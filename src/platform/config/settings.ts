@@ -81,7 +81,7 @@ export class Settings {
   constructor(
     values: SettingValues,
     readonly webhooks: Endpoint[],
-    /** What is odd about the settings, and does not stop the start. */
+    /** Problems with the settings that do not stop the start. */
     readonly warnings: string[] = [],
   ) {
     const clientIds = values.GOOGLE_CLIENT_IDS ?? [];

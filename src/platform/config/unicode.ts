@@ -2,7 +2,7 @@ const MARKS: [start: RegExp, encoding: string][] = [
   [/^efbbbf/, 'utf-8'],
   [/^fffe/, 'utf-16le'],
   [/^feff/, 'utf-16be'],
-  // Without a mark, UTF-16 shows in the zero bytes of the first two characters.
+  // Without a byte-order mark, the zero bytes in the first two characters reveal UTF-16.
   [/^..00..00/, 'utf-16le'],
   [/^00..00../, 'utf-16be'],
 ];

@@ -9,7 +9,7 @@ export interface Endpoint {
   /** In lower case. */
   name: string;
   url: string;
-  /** Each signs every delivery. */
+  /** Every delivery is signed with each of these. */
   secrets: Buffer[];
   events: WebhookType[];
 }
@@ -39,7 +39,10 @@ const PARTS = {
 
 const VARIABLE = /^WEBHOOK_([A-Z\d][A-Z\d_]{0,39}?)_(URL|SECRET|EVENTS)(_FILE)?$/;
 
-/** Of those that have a URL. A secret alone is more likely the app's own, for a payment provider, in a shared `.env`. */
+/**
+ * The names of the endpoints that have a URL. A secret without a URL probably belongs to the app, for example for
+ * its payment provider.
+ */
 function endpointsIn(env: Environment): string[] {
   const names = Object.keys(env).flatMap((variable) => {
     const [, name, part] = VARIABLE.exec(variable) ?? [];
@@ -48,7 +51,7 @@ function endpointsIn(env: Environment): string[] {
   return [...new Set(names)].sort();
 }
 
-/** The settings that `env` has reason to give. */
+/** The names of all settings of the endpoints in `env`. */
 export const webhookSettingsIn = (env: Environment): string[] =>
   endpointsIn(env).flatMap((name) => Object.keys(PARTS).map((part) => `WEBHOOK_${name}_${part}`));
 

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { Clock } from '../../platform/common/clock.js';
 import { Log } from '../../platform/common/log.js';
 import { KeySet } from '../key-set.js';
-import { type Fetching, RemoteDocument } from '../remote-document.js';
+import { type FetchDependencies, RemoteDocument } from '../remote-document.js';
 import { GOOGLE_URLS, GoogleHttpService } from './google-http.service.js';
 
 const riscConfiguration = z.object({ issuer: z.string().min(1), jwks_uri: z.url() });
@@ -13,12 +13,12 @@ const riscConfiguration = z.object({ issuer: z.string().min(1), jwks_uri: z.url(
 export class GoogleKeysService {
   readonly forIdTokens: KeySet;
   private readonly discovery: RemoteDocument<z.infer<typeof riscConfiguration>>;
-  private readonly tools: Fetching;
+  private readonly dependencies: FetchDependencies;
   private eventKeys: KeySet;
 
   constructor(http: GoogleHttpService, clock: Clock, log: Log) {
-    this.tools = { http, clock, log };
-    this.forIdTokens = this.eventKeys = new KeySet(GOOGLE_URLS.keys, this.tools);
+    this.dependencies = { http, clock, log };
+    this.forIdTokens = this.eventKeys = new KeySet(GOOGLE_URLS.keys, this.dependencies);
     this.discovery = new RemoteDocument(
       GOOGLE_URLS.riscConfiguration,
       (body) => {
@@ -28,17 +28,17 @@ export class GoogleKeysService {
         }
         return configuration;
       },
-      this.tools,
+      this.dependencies,
     );
   }
 
-  /** The issuer and keys that RISC discovery names. Today those keys are the ID tokens', and share their cache. */
+  /** The issuer and keys from RISC discovery. If the URL is the same as for ID tokens, both share one cache. */
   async forEvents(): Promise<{ issuer: string; keys: KeySet }> {
     const { issuer, jwks_uri: url } = await this.discovery.get();
     const serves = (keys: KeySet): boolean =>
-      this.tools.http.resolve(keys.document.url) === this.tools.http.resolve(url);
+      this.dependencies.http.resolve(keys.document.url) === this.dependencies.http.resolve(url);
     if (!serves(this.eventKeys)) {
-      this.eventKeys = serves(this.forIdTokens) ? this.forIdTokens : new KeySet(url, this.tools);
+      this.eventKeys = serves(this.forIdTokens) ? this.forIdTokens : new KeySet(url, this.dependencies);
     }
     return { issuer, keys: this.eventKeys };
   }

@@ -48,8 +48,8 @@ export class IdTokenVerifier {
   }
 
   /**
-   * Throws unless Google signed the token. The library goes on to check claims, but its errors have no codes
-   * and quote the token. So they are dropped, its verdict is returned, and our own checks name the fault.
+   * Throws unless Google signed the token. The library also checks claims, but its errors have no codes and quote
+   * the token. So we return only whether it accepted them, and let our own checks name the problem.
    */
   async checkSignature(token: string, { header }: Jws): Promise<boolean> {
     const kid = String(header.kid);

@@ -35,13 +35,13 @@ export interface SecurityEventToken {
   events: SecurityEvent[];
 }
 
-/** Google's material spells its issuer with `https://`, with that and a trailing slash, and bare. */
+/** Google writes its issuer in three ways: with `https://`, with that and a trailing slash, and with neither. */
 export function sameIssuer(given: unknown, expected: string): boolean {
   const bare = (issuer: string): string => issuer.replace(/^https:\/\//, '').replace(/\/$/, '');
   return typeof given === 'string' && bare(given) === bare(expected);
 }
 
-/** Google's `iss-sub` and `id_token_claims` and the standard's `iss_sub` all have `iss` and `sub`. */
+/** Reads any of the subject formats `iss-sub`, `id_token_claims` and `iss_sub`. All have `iss` and `sub`. */
 function googleSub(subject: unknown): string | undefined {
   if (!isJsonObject(subject) || !isGoogleSub(subject.sub)) return undefined;
   const ours = subject.iss === undefined || GOOGLE_ISSUERS.some((issuer) => sameIssuer(subject.iss, issuer));
@@ -65,5 +65,5 @@ export function toSecurityEventToken(claims: JsonObject): SecurityEventToken {
   return { jti: claims.jti as string, issuedAt: Math.floor(claims.iat as number), events };
 }
 
-/** How long an event's `jti` is kept. An older event is not applied: it could be a repeat that we forgot. */
+/** How long we keep an event's `jti`. We do not apply an older event, because it could be a duplicate. */
 export const EVENT_MEMORY = 90 * DAY;

@@ -12,7 +12,7 @@ import { sameIssuer, type SecurityEventToken, toSecurityEventToken } from './sec
 export const EVENT_ERRORS = ['invalid_request', 'invalid_key', 'invalid_issuer', 'invalid_audience'] as const;
 export type EventErrorCode = (typeof EVENT_ERRORS)[number];
 
-/** A bad token. Google will not send it again, so our own trouble must never be reported as one. */
+/** The token is invalid. Google will not send it again, so never use this error for a failure on our side. */
 export class SecurityEventError extends Error {
   constructor(
     readonly code: EventErrorCode,
@@ -34,10 +34,10 @@ export interface EventPolicy {
   clientIds: string[];
 }
 
-/** There is no check of `exp`: an event is about the past, and stays true. */
+/** We do not check `exp`, because an event reports something that has happened and stays true. */
 export const EVENT_CHECKS: Required<Check<EventErrorCode, EventPolicy>>[] = [
   {
-    // This is what tells an event from an ID token, which has the same keys, issuer and audience.
+    // Only this separates an event from an ID token, which has the same keys, issuer and audience.
     name: 'has events',
     passes: ({ claims }) => isJsonObject(claims.events) && Object.keys(claims.events).length > 0,
     code: 'invalid_request',
