@@ -210,7 +210,7 @@ describe.each(ENGINES)('the Workspace directory on %s', (engine) => {
     expect(await liveAndHeld()).toEqual([0, 0]);
   });
 
-  test('replicas take turns, and pause for longer when the quota is gone', async () => {
+  test('one replica at a time runs a pass, and they pause for longer when the quota is gone', async () => {
     const { world, api, directory } = await follow({
       WORKSPACE_SYNC_INTERVAL: '1s',
       WORKSPACE_GROUP_ROLES: undefined,
@@ -236,7 +236,7 @@ describe.each(ENGINES)('the Workspace directory on %s', (engine) => {
     clock.reset();
   });
 
-  test('a replica that has lost its turn writes nothing', async () => {
+  test('a replica that has lost its lease writes nothing', async () => {
     const { api, directory, staff, sync } = await follow();
     const [person] = await staff(1);
     directory.setUser(person.sub, 'suspended');

@@ -194,8 +194,8 @@ static_resources:
           - lb_endpoints:
               - endpoint: { address: { socket_address: { address: 127.0.0.1, port_value: 3001 } } }
               - endpoint: { address: { socket_address: { address: 127.0.0.1, port_value: 3002 } } }
-      # This fails when a replica stops checking tokens. /readyz fails sooner, and on all replicas at once
-      # when the database blinks.
+      # This path fails when a replica stops checking tokens. /readyz would fail on all replicas at once
+      # during a short database outage.
       health_checks:
         - http_health_check: { path: /.well-known/jwks.json }
           interval: 1s

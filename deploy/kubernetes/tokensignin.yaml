@@ -1,5 +1,5 @@
 # Two replicas on a PostgreSQL of yours, with their secrets as files. See docs/deployment.md.
-# NOT RUN: no cluster has applied this. A test holds its probes and settings against the service.
+# NOT RUN: no cluster has applied this. A test checks its probes and settings against the service.
 #
 #   kubectl create secret generic tokensignin \
 #     --from-literal=auth-secret="$(openssl rand -hex 32)" \
@@ -51,7 +51,7 @@ spec:
             httpGet: { path: /readyz, port: http }
             periodSeconds: 2
             failureThreshold: 90
-          # Not /readyz: a blip of the database would take every replica out at once.
+          # Not /readyz: a short database outage would take every replica out at once.
           readinessProbe:
             httpGet: { path: /servingz, port: http }
             periodSeconds: 5

@@ -16,7 +16,7 @@ groups:
         annotations:
           summary: A replica cannot read the revocation log. At MAX_STALENESS it stops accepting tokens.
 
-      # Anyone can get a 503 from the receiver, with a made-up key. Its real failures have the next alert.
+      # Anyone can get a 503 from the receiver, with a made-up key. The next alert covers its real failures.
       - alert: TokensigninErrors
         expr: >
           sum(rate(tokensignin_http_request_duration_seconds_count{status=~"5..",route!="/v1/risc/events"}[5m]))
@@ -73,7 +73,7 @@ groups:
         expr: max(tokensignin_workspace_held_users) > 0
         labels: { severity: page }
         annotations:
-          summary: The directory sync would hit implausibly many users. Run `tokensignin workspace sync --dry-run`.
+          summary: The directory sync has stopped, because it would affect very many users. Run `tokensignin workspace sync --dry-run`.
 
       - alert: TokensigninDirectoryUnconfirmed
         expr: max(tokensignin_workspace_unconfirmed_removals) > 0

@@ -110,7 +110,7 @@ http:
     session:
       forwardAuth:
         address: http://127.0.0.1:8081/v1/verify?login=redirect
-        # So that X-Forwarded-Method and X-Forwarded-For are Traefik's word, never the client's.
+        # Traefik must set X-Forwarded-Method and X-Forwarded-For itself, and ignore the client's.
         trustForwardHeader: false
         authResponseHeadersRegex: ^X-Auth-
         maxResponseBodySize: 4096
@@ -128,8 +128,8 @@ http:
         servers:
           - url: http://127.0.0.1:3001
           - url: http://127.0.0.1:3002
-        # This fails when a replica stops checking tokens. /readyz fails sooner, and on all replicas at once
-        # when the database blinks.
+        # This path fails when a replica stops checking tokens. /readyz would fail on all replicas at once
+        # during a short database outage.
         healthCheck:
           path: /.well-known/jwks.json
           interval: 3s

@@ -25,7 +25,7 @@ async function withWorkspace<T>(
   );
 }
 
-function wording({ person, blocked, gains = [], loses = [] }: Change): string {
+function describeChange({ person, blocked, gains = [], loses = [] }: Change): string {
   if (blocked !== undefined) return blocked ? `block (${person.state})` : 'restore';
   return [...gains.map((role) => `+${role}`), ...loses.map((role) => `-${role}`)].join(' ');
 }
@@ -46,7 +46,11 @@ async function sync(options: DataOptions & { dryRun?: boolean; confirm?: boolean
     { dry_run: dryRun, people: people.length, changes: listed, held: held ?? null, problems, unconfirmed },
     () => {
       const ours = changes.filter(({ person }) => person.userId !== null);
-      const rows = ours.map((change) => [change.person.userId, change.person.email ?? null, wording(change)]);
+      const rows = ours.map((change) => [
+        change.person.userId,
+        change.person.email ?? null,
+        describeChange(change),
+      ]);
       const totals = `${count(ours.length, 'change')} to users, and ${changes.length - ours.length} to people who have not signed in`;
       const summary = `${dryRun ? 'Dry run, nothing written. ' : ''}The directory lists ${people.length}: ${totals}.`;
       return rows.length > 0 ? `${table([['USER', 'EMAIL', 'CHANGE'], ...rows])}\n\n${summary}` : summary;
@@ -54,7 +58,7 @@ async function sync(options: DataOptions & { dryRun?: boolean; confirm?: boolean
   );
   const stop =
     held &&
-    `This would hit ${held.hit} of ${count(held.of, 'user')}, and so needs --confirm. Look at --dry-run first.`;
+    `This would affect ${held.hit} of ${count(held.of, 'user')}, and so needs --confirm. Look at --dry-run first.`;
   const failures = [...problems, ...unconfirmedMessages(unconfirmed), ...(stop ? [stop] : [])];
   if (failures.length > 0) throw new Error(failures.join('\n'));
 }
@@ -79,12 +83,12 @@ async function status(options: DataOptions): Promise<void> {
 
 export function workspaceCommand(): Command {
   return new Command('workspace')
-    .description("Follow the organisation's directory. A running service does so by itself.")
+    .description('Sync with the Workspace directory. A running service does this by itself.')
     .addCommand(
       dataCommand('sync', 'Read the directory now.', 'tokensignin workspace sync --dry-run')
         .option('--dry-run', 'show what would change, and write nothing')
         .addOption(
-          new Option('--confirm', 'go through with changes that hit implausibly many users').conflicts(
+          new Option('--confirm', 'apply the changes even if they affect very many users').conflicts(
             'dryRun',
           ),
         )
@@ -100,17 +104,20 @@ export function workspaceCommand(): Command {
     .addCommand(
       dataCommand(
         'forget',
-        "Drop the directory's blocks and roles, once it is turned off.",
+        "Remove the directory's blocks and roles, after you turn the sync off.",
         'tokensignin workspace forget --yes',
       )
         .option('--yes', 'confirm')
         .action(async (options: DataOptions & { yes?: boolean }) => {
-          requireYes(options, 'This lets in whomever the directory has blocked, and takes its roles away.');
+          requireYes(
+            options,
+            'This unblocks everyone whom the directory blocked, and removes the roles from groups.',
+          );
           const forgotten = await withWorkspace((_, store) => store.forget());
           report(
             options,
             { forgotten },
-            () => `Forgot what the directory said of ${count(forgotten, 'account')}.`,
+            () => `Removed the directory's blocks and roles from ${count(forgotten, 'account')}.`,
           );
         }),
     )

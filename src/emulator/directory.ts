@@ -31,10 +31,10 @@ export interface DirectoryUser {
   state: UserState;
 }
 
-/** One Workspace organisation. Whoever gets an ID token with its domain as `hd` is in it. */
+/** One Workspace organisation. Anyone who gets an ID token with its domain as `hd` is added to it. */
 export class Directory {
   fault: DirectoryFault = 'none';
-  /** The most that a page holds, whatever is asked for. */
+  /** The largest page size, even if the caller asks for more. */
   pageSize = 500;
   calls = 0;
   /** Groups of another organisation, by email. Reading one gets 403. */
@@ -53,7 +53,7 @@ export class Directory {
       this.setUser(sub, 'active', typeof email === 'string' ? email : undefined);
   }
 
-  /** Adds the user if need be. */
+  /** Adds the user, or changes an existing one. */
   setUser(id: string, state: UserState, email = this.users.get(id)?.email ?? `${id}@${DOMAIN}`): void {
     this.users.set(id, { id, email, state });
     this.lists.clear();
@@ -77,7 +77,7 @@ export class Directory {
 
   userIds(deleted: boolean): string[] {
     const listed = (user: DirectoryUser): boolean => (user.state === 'deleted') === deleted;
-    return this.remembered(`users ${String(deleted)}`, () =>
+    return this.cached(`users ${String(deleted)}`, () =>
       [...this.users.values()].filter(listed).map(({ id }) => id),
     );
   }
@@ -86,7 +86,7 @@ export class Directory {
   members(group: string, nested: boolean): string[] | undefined {
     const direct = this.groups.get(group.toLowerCase());
     if (!direct) return undefined;
-    return this.remembered(`${group} ${String(nested)}`, () => {
+    return this.cached(`${group} ${String(nested)}`, () => {
       const all = new Set(direct);
       if (nested) for (const member of all) for (const inner of this.groups.get(member) ?? []) all.add(inner);
       if (nested && all.has(CUSTOMER_ID)) for (const id of this.users.keys()) all.add(id);
@@ -94,8 +94,8 @@ export class Directory {
     });
   }
 
-  /** A large list is asked for once for each of its pages. */
-  private remembered(key: string, make: () => string[]): string[] {
+  /** Caches a list, because it is needed again for each of its pages. */
+  private cached(key: string, make: () => string[]): string[] {
     const list = this.lists.get(key) ?? make();
     this.lists.set(key, list);
     return list;

@@ -10,7 +10,7 @@ import { eventClaims, eventTypeUri, type SecurityEvent } from './security-events
 export const KEYS_FAULTS = ['none', 'hang', 'error', 'html', 'garbage', 'slow'] as const;
 export type KeysFault = (typeof KEYS_FAULTS)[number];
 
-/** Everything that the stand-in knows and can do, apart from HTTP. */
+/** The state and actions of the emulated Google, without the HTTP layer. */
 export class Google {
   readonly accounts = new RecentAccounts();
   readonly directory = new Directory();

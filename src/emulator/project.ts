@@ -29,7 +29,7 @@ export interface ServiceAccountKey {
 export interface ServiceAccount {
   email: string;
   publicKey: KeyObject;
-  /** Google keeps one too, to sign for those who may impersonate the account. */
+  /** Google also holds a private key, to sign for callers who may impersonate the account. */
   privateKey: KeyObject;
   /** Whether it holds `roles/riscconfigs.admin`, and may read the directory. */
   role: boolean;
@@ -76,7 +76,7 @@ export class Project {
     return [...this.serviceAccounts.values()].find((account) => account.email === email);
   }
 
-  /** For an hour. */
+  /** Issues an access token that is valid for an hour. */
   grant(account: ServiceAccount | undefined, scopes: string[], subject?: string): string {
     for (const [token, { expiresAt }] of this.accessTokens)
       if (expiresAt < Date.now()) this.accessTokens.delete(token);
@@ -109,7 +109,7 @@ export class Project {
     };
   }
 
-  /** Why the registered stream would not carry this type of event, if it would not. */
+  /** Why the registered stream would not deliver this type of event, or undefined if it would. */
   reasonToSkip(typeUri: string): string | undefined {
     if (!this.stream) return undefined;
     if (this.streamStatus === 'disabled') return 'The stream is disabled.';

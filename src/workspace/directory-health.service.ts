@@ -18,11 +18,11 @@ export class DirectoryHealthService {
     private readonly settings: Settings,
   ) {}
 
-  /** From what the replicas have stored. Undefined if no directory is, or was, followed. */
+  /** Reads the state that the last pass stored. Gives undefined if the sync is off and has left nothing behind. */
   async ofSync(): Promise<Health | undefined> {
     if (!this.settings.workspace) {
       const detail =
-        'It is off, yet its blocks and roles stand. Set WORKSPACE_CUSTOMER_ID, or run `tokensignin workspace forget`.';
+        'The sync is off, but its blocks and roles still apply. Set WORKSPACE_CUSTOMER_ID, or run `tokensignin workspace forget`.';
       return (await this.entries.exists()) ? { result: 'warn', detail } : undefined;
     }
     const state = await this.job.state();
@@ -41,7 +41,7 @@ export class DirectoryHealthService {
     return { result, detail: [last, ...notes].join('\n') };
   }
 
-  /** Asks Google. Everything rests on its directory ID being the `sub`, of which its documentation says nothing. */
+  /** Calls Google to check the credentials, and that a user's directory ID is their `sub`. The sync depends on that. */
   async prove(): Promise<Health> {
     const groups = new Set(this.settings.workspace?.groupRoles.map(({ group }) => group));
     for (const group of groups) await this.job.api.members(group, 'direct', 1);

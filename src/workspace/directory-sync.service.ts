@@ -23,7 +23,7 @@ const NAME = 'workspace';
 /** How often a replica checks whether a pass is due, in milliseconds. */
 const POLL_INTERVAL = 200;
 
-/** The least time that a pass is given for each of its calls: half of Google's 2,400 a minute. */
+/** Passes are spaced by this many milliseconds for each call, to use at most half of Google's 2,400 calls a minute. */
 const PER_CALL = 50;
 const LONGEST_PAUSE = 5 * MINUTE;
 
@@ -54,7 +54,7 @@ function stateAfter(
   };
 }
 
-/** Has one replica at a time read the directory, every interval. */
+/** Runs a pass over the directory at every interval. A lease makes sure that only one replica does so at a time. */
 @Injectable()
 export class DirectorySyncService {
   private client: DirectoryApi | undefined;

@@ -1,6 +1,6 @@
 import type { DirectoryUser, MemberList } from '../providers/google/directory-api.js';
 
-// What the directory's answers mean. Only someone whom it has listed is ever changed, and only by what it has said.
+// Pure rules that turn the directory's answers into changes. Someone whom the directory did not list is never changed.
 
 /** Someone in the directory, with what we have stored. */
 export interface Person extends DirectoryUser {
@@ -35,7 +35,7 @@ export function blockChange(person: Person): Change | undefined {
   return person.state === 'unknown' || blocked === person.blocked ? undefined : { person, blocked };
 }
 
-/** `groups` lacks those that could not be read. A role in `loses` is only suspected, until `RemovalChecker` confirms it. */
+/** `groups` leaves out the groups that could not be read. `RemovalChecker` must confirm each role in `loses`. */
 export function roleChange(
   person: Person,
   mapping: GroupRole[],
@@ -56,13 +56,13 @@ export function roleChange(
   return gains.length + loses.length > 0 ? { person, gains, loses } : undefined;
 }
 
-/** Fewer than this many leaving at once is never implausible, however small the organisation. */
+/** A change that affects fewer users than this is always accepted, however small the organisation is. */
 const ALWAYS_PLAUSIBLE = 5;
 const PLAUSIBLE_SHARE = 0.2;
 
 const hasAccess = ({ userId, blocked }: Person): boolean => userId !== null && !blocked;
 
-/** How many of our users these changes would shut out or take a role from, if that is too many to believe. */
+/** Counts the users who would be blocked or lose a role. Gives undefined if that number is plausible. */
 export function implausibleHits(
   changes: Change[],
   people: Person[],

@@ -166,7 +166,7 @@ function gatewaySuite(gateway, prefix) {
       });
     });
 
-    test("the client's address is the gateway's word, for the service and the app", async () => {
+    test("the client's address is set by the gateway, for the service and the app", async () => {
       const headers = {
         'x-forwarded-for': '203.0.113.9',
         x_forwarded_for: '203.0.113.9',

@@ -45,7 +45,7 @@ describe("a check in Envoy's manner, with the client's method and its path appen
       headers: { host: new URL(ORIGIN).host, 'x-auth-login-mode': 'redirect', ...headers },
     });
 
-  test('is judged as usual', async () => {
+  test('gets the usual answers', async () => {
     const path = `${session}/orders/7?require_role=admin`;
     const { access_token: token } = await service.signIn();
     const cookie = await service.signInBrowser();

@@ -9,7 +9,7 @@ const STATUSES = {
   503: 'UNAVAILABLE',
 };
 
-/** A refusal in the shape of Google's APIs. Clients tell the 403s apart by message, so those are Google's. */
+/** An error in the format of Google's APIs. Clients distinguish 403s by their message, so we use Google's messages. */
 export class GoogleApiError extends Error {
   constructor(
     readonly code: keyof typeof STATUSES,
@@ -25,7 +25,7 @@ export class GoogleApiError extends Error {
   }
 }
 
-/** Routes under `prefix` that refuse as Google's APIs do. */
+/** Adds routes under `prefix` whose errors have the format of Google's APIs. */
 export function googleApi(
   app: FastifyInstance,
   prefix: string,

@@ -32,7 +32,7 @@ async function readAssertion(project: Project, assertion: string): Promise<[Serv
 export function credentialRoutes(app: FastifyInstance, { project, directory }: Google): void {
   app.post('/token', { onRequest: sameOriginOnly }, async (request) => {
     const { grant_type: grant, assertion } = fieldsOf(request);
-    // Any refresh token is that of a person who may impersonate every account.
+    // Every refresh token is accepted, and stands for a person who may impersonate every account.
     if (grant === 'refresh_token') return bearer(project.grant(undefined, [CLOUD_PLATFORM]));
     if (grant !== JWT_BEARER) throw new EmulatorError('Invalid grant_type.', 400, 'unsupported_grant_type');
     const [account, { scope, sub }] = await readAssertion(project, String(assertion));

@@ -51,7 +51,7 @@ function shownLength({ fault }: Directory, name: string, query: Query, length: n
   return isShort ? Math.ceil(length / 2) : length;
 }
 
-/** As Google does, it leaves out an empty list. */
+/** Builds one page of a list. Like Google, it leaves out the field of an empty list. */
 function page(
   directory: Directory,
   name: string,
@@ -154,7 +154,7 @@ function addCalls(api: FastifyInstance, directory: Directory): void {
   });
 }
 
-/** Workspace's Directory API, as far as reading users and members goes. */
+/** The part of Workspace's Directory API that reads users and group members. */
 export function directoryRoutes(app: FastifyInstance, google: Google): void {
   googleApi(app, '/admin/directory/v1', (api) => {
     api.addHook('onRequest', (request) => checkCall(google, request));

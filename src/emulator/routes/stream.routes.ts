@@ -67,7 +67,7 @@ function addCalls(api: FastifyInstance, google: Google): void {
   api.post('/stream::verify', async (request) => {
     const { state } = read(request, z.object({ state: z.string() }));
     requireStream();
-    // A 200 promises no delivery: the caller learns of that only from its own receiver.
+    // A 200 does not mean that the event was delivered. Only the caller's receiver can show that.
     await google.pushEvent({ type: 'verification', state }).catch(() => undefined);
     return {};
   });

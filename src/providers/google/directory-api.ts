@@ -62,9 +62,9 @@ function stateOf(
   return suspended === false ? 'active' : 'unknown';
 }
 
-/** Workspace's Directory API, read-only. Anything but a clear answer throws. */
+/** A read-only client of Workspace's Directory API. It retries transient failures, and throws if a call still fails. */
 export class DirectoryApi {
-  /** So far. Each counts against the project's quota. */
+  /** How many calls were made so far. Each counts against the project's quota. */
   calls = 0;
   private readonly credentials: GoogleCredentials;
   private readonly scopes: string[];
@@ -81,7 +81,7 @@ export class DirectoryApi {
     this.credentials = new GoogleCredentials(http, { keyFile, subject: workspace.adminSubject }, this.scopes);
   }
 
-  /** The organisation's own users, a page at a time. It lists them all: a search's index can be a day behind. */
+  /** Yields the organisation's users, a page at a time. It does not search, because the search index can be a day old. */
   async *users(list: 'deleted' | 'current'): AsyncGenerator<DirectoryUser[]> {
     const { customerId } = this.workspace;
     const fields = `nextPageToken,users(${Object.keys(userSchema.shape).join()})`;

@@ -20,7 +20,7 @@ function remedy(status: number, text: string, scopes: string[]): string {
     return "Give the service account an admin role that reads users and groups, or set WORKSPACE_ADMIN_SUBJECT. Another organisation's group cannot be read.";
   if (status === 400 || status === 404)
     return 'Check WORKSPACE_CUSTOMER_ID, and the groups in WORKSPACE_GROUP_ROLES.';
-  return "The trouble is on Google's side.";
+  return "The problem is on Google's side.";
 }
 
 export class DirectoryRefusal extends GoogleRefusal {

@@ -8,7 +8,7 @@ import { noReply, TransientError } from './retry.js';
 const CLOUD_PLATFORM = 'https://www.googleapis.com/auth/cloud-platform';
 const TYPES = /^(service_account|impersonated_service_account|authorized_user|external_account\w*)$/;
 
-/** As whom to call Google. With neither, it is whoever the application default credentials are. */
+/** The identity with which we call Google. If no field is set, the application default credentials are used. */
 export interface Caller {
   /** A service account's key, or any other file of credentials. */
   keyFile?: string | undefined;
@@ -23,7 +23,7 @@ function readCredentials(path: string): JWTInput {
   try {
     text = readFileSync(path, 'utf8');
   } catch (error) {
-    // eslint-disable-next-line preserve-caught-error -- it names the path, where people put the key itself
+    // eslint-disable-next-line preserve-caught-error -- the cause quotes the path, and people sometimes paste the key there
     throw new Error(
       `Cannot read the key file (${(error as NodeJS.ErrnoException).code ?? 'unknown'}). Check its path.`,
     );
@@ -72,7 +72,7 @@ function isTransient(error: unknown): boolean {
   return config !== undefined || error instanceof TransientError;
 }
 
-/** The library's errors carry the request, with the credentials. Only their words are kept. */
+/** The library's errors contain the request and its credentials, so only the message is kept. */
 function credentialsError(error: unknown): Error {
   const { message, response } = error as { message: string; response?: { data?: unknown } };
   const code =
@@ -85,7 +85,7 @@ function credentialsError(error: unknown): Error {
 
 const encoded = (part: object): string => Buffer.from(JSON.stringify(part)).toString('base64url');
 
-/** Our own identity at Google, by way of google-auth-library. Nothing is read or fetched until it is needed. */
+/** Gets access tokens through google-auth-library. Nothing is read or fetched until it is needed. */
 export class GoogleCredentials {
   private connection: Promise<{ auth: GoogleAuth; client: AuthClient }> | undefined;
   private delegated: { token: string; until: number } | undefined;
@@ -96,7 +96,7 @@ export class GoogleCredentials {
     private readonly scopes: string[],
   ) {}
 
-  /** An `Authorization` header. For an API that names its `audience`, a key signs one by itself. */
+  /** Gives an `Authorization` header. With an `audience` and a key file, it is a self-signed JWT and needs no call. */
   async authorization(audience?: string): Promise<string> {
     const { keyFile, impersonate } = this.caller;
     const key = audience && keyFile && !impersonate ? readCredentials(keyFile) : {};
@@ -125,12 +125,12 @@ export class GoogleCredentials {
     }
   }
 
-  /** Forgets the tokens and reads the credentials anew: they may have been replaced, or have appeared. */
+  /** Drops the cached tokens. The next call reads the credentials again, in case they were added or replaced. */
   reset(): void {
     this.connection = this.delegated = undefined;
   }
 
-  /** The library takes a `subject` only with a key file, and otherwise ignores it. But it can sign for any account. */
+  /** Domain-wide delegation. The library supports it only with a key file, so we build the assertion and it signs. */
   private async delegate(auth: GoogleAuth, sub: string): Promise<string> {
     if (this.delegated && Date.now() < this.delegated.until) return this.delegated.token;
     const [{ client_email: iss }, iat] = [await auth.getCredentials(), Math.floor(Date.now() / 1000)];
@@ -152,12 +152,12 @@ export class GoogleCredentials {
 
   private async connect(): Promise<{ auth: GoogleAuth; client: AuthClient }> {
     const { keyFile, impersonate, subject } = this.caller;
-    // For its plain refusals. The library would take any file for a key in PEM.
+    // This gives a clear error for a wrong file. The library would treat any file as a PEM key.
     if (keyFile) readCredentials(keyFile);
     this.http.redirectMetadataServer();
     // Without a project ID, the library would run gcloud to find one.
     const auth = new GoogleAuth({
-      // eslint-disable-next-line @typescript-eslint/no-deprecated -- It warns of files from strangers. This one is the operator's.
+      // eslint-disable-next-line @typescript-eslint/no-deprecated -- The warning is about untrusted files. This one is the operator's.
       keyFile,
       scopes: (impersonate ?? subject) ? CLOUD_PLATFORM : this.scopes,
       projectId: '-',

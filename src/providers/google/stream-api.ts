@@ -86,7 +86,7 @@ export class StreamApi {
   }
 }
 
-/** Why events would not reach this service, as far as the stream's configuration tells. */
+/** Lists what in the stream's configuration would keep events from reaching this service. */
 export function streamProblems(stream: Stream, settings: Settings): string[] {
   const needed = Object.entries(EVENT_TYPES).filter(([name]) => name !== 'account-purged');
   const missing = needed.filter(([, uri]) => !stream.events.includes(uri)).map(([name]) => name);

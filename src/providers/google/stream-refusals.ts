@@ -8,7 +8,7 @@ export const STREAM_SCOPES = ['configuration.readwrite', 'status.readwrite', 've
   (name) => `https://www.googleapis.com/auth/risc.${name}`,
 );
 
-/** Google gives the same 403 for all of these, so they are told apart by its wording. */
+/** Google gives the same 403 for all of these, so we distinguish them by its message. */
 const FORBIDDEN: [RegExp, string][] = [
   [/must be an HTTPS/i, 'The receiver must be an https:// URL. Set PUBLIC_URL to one, or give --url.'],
   [
