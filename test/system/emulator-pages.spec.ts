@@ -42,7 +42,11 @@ describeWith({ Chromium: CHROMIUM }, 'the emulator’s pages, under Google’s d
     await once(app.listen(0, '127.0.0.1'), 'listening');
     // Another site than the emulator's 127.0.0.1, as an app is to Google.
     appUrl = `http://localhost:${(app.address() as AddressInfo).port}`;
-    google = await Emulator.start({ clientIds: ['web'], receiverUrl: `${appUrl}/events` });
+    google = await Emulator.start({
+      clientIds: ['web'],
+      receiverUrl: `${appUrl}/events`,
+      appleReceiverUrl: `${appUrl}/events`,
+    });
     browser = await launchChromium();
   });
   beforeEach(async () => {
@@ -148,5 +152,37 @@ describeWith({ Chromium: CHROMIUM }, 'the emulator’s pages, under Google’s d
     ]);
     await page.getByRole('button', { name: 'Rotate keys' }).click();
     await page.getByText('2 published').waitFor();
+  });
+
+  it('plays Apple’s page: it posts the result to the app, or that the user cancelled', async () => {
+    const query = new URLSearchParams({
+      client_id: 'com.example.web',
+      redirect_uri: `${appUrl}/in`,
+      response_type: 'code id_token',
+      response_mode: 'form_post',
+      scope: 'name email',
+      state: MARKUP,
+    });
+    async function choose(name: string) {
+      await page.goto(`${google.url}/auth/authorize?${query}`);
+      await page.getByLabel('Hide my email').check();
+      await page.getByRole('button', { name }).click();
+      await page.waitForURL(`${appUrl}/in`);
+      return JSON.parse(await page.innerText('body'));
+    }
+    expect(await choose('Cancel')).toEqual({ state: MARKUP, error: 'user_cancelled_authorize' });
+    const { id_token, user } = await choose('Second User');
+    expect(decodeJwt(id_token)).toMatchObject({ aud: 'com.example.web', is_private_email: true });
+    expect(JSON.parse(user).name).toEqual({ firstName: 'Second', lastName: 'User' });
+  });
+
+  it('sends Apple’s notification about the latest Apple user from the console, in the chosen format', async () => {
+    await google.apple.mintIdToken({ sub: '001.a.1' });
+    await page.goto(google.url);
+    await page.getByLabel('Format').selectOption('reported');
+    await page.getByRole('button', { name: 'Delete Apple Account' }).click();
+    await page.locator('#log li').waitFor();
+    const { events } = decodeJwt(JSON.parse(event).payload);
+    expect(JSON.parse(events as string)).toMatchObject({ type: 'account-delete', sub: '001.a.1' });
   });
 });
