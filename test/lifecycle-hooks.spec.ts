@@ -11,10 +11,12 @@ import { LogFollowerService } from '../src/sessions/revocations/log-follower.ser
 import { WebhooksModule } from '../src/webhooks/webhooks.module.js';
 import { WorkspaceModule } from '../src/workspace/workspace.module.js';
 import { eventually, serviceAuth } from './support/client.js';
+import { useReceivers } from './support/receiver.js';
 import { ENGINES } from './support/settings.js';
 import { useFreshWorlds } from './support/world.js';
 
 const freshWorld = useFreshWorlds();
+const newReceiver = useReceivers();
 afterEach(() => jest.restoreAllMocks());
 
 describe.each(ENGINES)('shutdown on %s', (engine) => {
@@ -34,6 +36,9 @@ describe.each(ENGINES)('shutdown on %s', (engine) => {
       expect((await api.get('/metrics', { headers: serviceAuth })).text).toContain('followers 1\n'),
     );
     const body = `idToken=${await api.mint()}`;
+    api.server.app
+      .getHttpServer()
+      .once('request', (_, response) => response.on('finish', () => steps.push('request')));
     const slow = connect(new URL(api.url).port, '127.0.0.1');
     slow.write(
       'POST /tokensignin HTTP/1.1\r\nHost: x\r\nContent-Type: application/x-www-form-urlencoded\r\n' +
@@ -45,14 +50,14 @@ describe.each(ENGINES)('shutdown on %s', (engine) => {
     expect((await poll).body.cursor).toBe(cursor);
     slow.write(body);
     expect(String(await once(slow, 'data'))).toMatch(/^HTTP\/1.1 200/);
-    expect(steps).toEqual([]);
     await closed;
-    expect(steps).toEqual(['background work', 'database']);
+    expect(steps).toEqual(['request', 'background work', 'database']);
   });
 });
 
 test('the modules that commands load start no timer', async () => {
-  const { env } = await freshWorld('sqlite', { WORKSPACE_CUSTOMER_ID: 'C0emulator' }, { started: false });
+  const features = { WORKSPACE_CUSTOMER_ID: 'C0emulator', ...(await newReceiver()).settings() };
+  const { env } = await freshWorld('sqlite', features, { started: false });
   const timers = [jest.spyOn(globalThis, 'setTimeout'), jest.spyOn(globalThis, 'setInterval')];
   const modules = [LifecycleModule, GoogleModule, WebhooksModule, WorkspaceModule];
   const started = await withModules(loadSettings(env), 'apply', modules, async () =>
