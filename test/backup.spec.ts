@@ -28,7 +28,7 @@ test('a backup taken under constant writes restores to a working service', async
   expect(await restored.isLive(hijacked)).toBe(false);
   // Each sign-in wrote a user and a session together, and one session has ended.
   const counts =
-    'SELECT (SELECT count(*) FROM accounts) AS users, (SELECT count(*) FROM sessions) AS sessions';
+    'SELECT (SELECT count(*) FROM tokensignin_users) AS users, (SELECT count(*) FROM sessions) AS sessions';
   expect(await restored.sql(counts)).toEqual([{ users, sessions: users - 1 }]);
   expect(outcome(await restored.refresh(kept.refresh_token))).toBe('200');
   expect((await restored.signIn({ sub: kept.sub })).user.id).toBe(kept.user.id);

@@ -95,7 +95,7 @@ test('on postgres, an account that someone has locked holds up no other event', 
     [locked, ...others].map(({ sub }) => ({ ...HIJACKED, sub })),
   );
   const writer = await openWriter(env);
-  await writer.run(`BEGIN; SELECT 1 FROM accounts WHERE google_sub = '${locked.sub}' FOR UPDATE`);
+  await writer.run(`BEGIN; SELECT 1 FROM tokensignin_identities WHERE subject = '${locked.sub}' FOR UPDATE`);
   const [waiting, ...replies] = tokens.map((token) => api.deliver(token));
   expect((await Promise.all(replies)).map(outcome)).toEqual(Array(19).fill('202'));
   await writer.close();

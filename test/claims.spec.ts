@@ -83,7 +83,7 @@ describe.each(ENGINES)('claims on %s', (engine) => {
     const { access_token: token, user } = await api.signIn({ sub, email });
     expect(claimsOf(token)).toMatchObject(claims);
     await api.admin('DELETE', `/users/${user.id}`);
-    expect(await api.sql('SELECT * FROM user_claims WHERE user_id = ?', user.id)).toEqual([]);
+    expect(await api.sql('SELECT * FROM tokensignin_users WHERE id = ?', user.id)).toEqual([]);
     await world.advance('2s');
     expect(claimsOf((await api.signIn({ sub, email })).access_token)).not.toHaveProperty('tenant');
   });

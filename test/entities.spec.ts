@@ -94,13 +94,15 @@ describe.each(ENGINES)('the entities on %s', (engine) => {
       await world.api.sql('SELECT indexdef FROM pg_indexes WHERE tablename = ?', table)
     ).map((row) => row.indexdef);
     const has = (suffix, column) =>
-      definitions.some((it) => new RegExp(`UNIQUE INDEX \\w+_${suffix} .*\\(${column}\\)`).test(it));
+      definitions.some((it) =>
+        new RegExp(`UNIQUE INDEX \\w+_${suffix} .*\\(.*\\b${column}\\b.*\\)`).test(it),
+      );
     return {
       columns: byName(columns, ({ column_name: name, data_type: type, is_nullable: nullable }) => [
         name,
         { type, nullable: nullable === 'YES', primary: has('pkey', name), unique: has('key', name) },
       ]),
-      indexes: indexesOf(definitions.filter((it) => !it.includes('UNIQUE'))),
+      indexes: indexesOf(definitions.filter((it) => !/_p?key ON/.test(it))),
     };
   }
 });

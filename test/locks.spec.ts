@@ -9,6 +9,8 @@ import { useFreshWorlds } from './support/world.js';
 
 const freshWorld = useFreshWorlds();
 
+const LOCK_ACCOUNTS = 'SELECT 1 FROM tokensignin_identities FOR NO KEY UPDATE';
+
 /** Starts `racers` while another transaction has run its first statement. Once they all wait, it runs the rest. */
 async function during(env, statements, ...racers) {
   const [statement, ...rest] = [statements].flat();
@@ -28,10 +30,17 @@ async function during(env, statements, ...racers) {
 test('a sign-in waits for a revocation in flight', async () => {
   const { api, env } = await freshWorld('postgres');
   const { sub } = await api.signIn();
-  const [reply] = await during(
-    env,
-    ['SELECT 1 FROM accounts FOR NO KEY UPDATE', 'UPDATE accounts SET blocked = 1'],
-    () => api.trySignIn({ sub }),
+  const [reply] = await during(env, [LOCK_ACCOUNTS, 'UPDATE tokensignin_identities SET blocked = 1'], () =>
+    api.trySignIn({ sub }),
+  );
+  expect(outcome(reply)).toBe('403 account_disabled');
+});
+
+test("a sign-in waits for an administrator's ban in flight, which changes only the user's row", async () => {
+  const { api, env } = await freshWorld('postgres');
+  const { sub } = await api.signIn();
+  const [reply] = await during(env, [LOCK_ACCOUNTS, 'UPDATE tokensignin_users SET disabled = 1'], () =>
+    api.trySignIn({ sub }),
   );
   expect(outcome(reply)).toBe('403 account_disabled');
 });
@@ -61,8 +70,10 @@ test.each([
 ])('a change by %s undoes no other change in flight', async (_, change) => {
   const world = await freshWorld('postgres');
   const session = await world.api.signIn();
-  await during(world.env, `UPDATE accounts SET disabled = 1, roles = '["b"]', flags = '["c"]'`, () =>
-    change(world, session),
+  await during(
+    world.env,
+    `${LOCK_ACCOUNTS}; UPDATE tokensignin_users SET disabled = 1, roles = '["b"]', flags = '["c"]'`,
+    () => change(world, session),
   );
   const { body } = await world.api.admin('GET', `/users/${session.user.id}`);
   expect([body.disabled, body.flags[0]]).toEqual([true, 'c']);
@@ -78,7 +89,9 @@ test.each([
 ])('a role that was given in flight is not taken by %s without ending the sessions', async (_, change) => {
   const world = await freshWorld('postgres');
   const session = await world.api.signIn();
-  await during(world.env, `UPDATE accounts SET roles = '["b"]'`, () => change(world, session));
+  await during(world.env, `${LOCK_ACCOUNTS}; UPDATE tokensignin_users SET roles = '["b"]'`, () =>
+    change(world, session),
+  );
   const { roles } = (await world.api.admin('GET', `/users/${session.user.id}`)).body;
   const sessions = await world.api.sql('SELECT id FROM sessions');
   expect([roles.includes('a'), sessions.length]).toEqual([true, roles.includes('b') ? 1 : 0]);

@@ -128,7 +128,7 @@ test('on postgres, a cookie waits for a revocation in flight, and holds up no ot
   const [ending, ...others] = await many(10, (_, index) => api.signInBrowser({ sub: `user-${index}` }));
   const writer = await openWriter(env);
   await writer.run(
-    `BEGIN; DELETE FROM sessions WHERE user_id = (SELECT user_id FROM accounts WHERE google_sub = 'user-0')`,
+    `BEGIN; DELETE FROM sessions WHERE user_id = (SELECT user_id FROM tokensignin_identities WHERE subject = 'user-0')`,
   );
   const waiting = check(api, ending);
   expect(await checkAll(api, others)).toEqual(Array(9).fill('200'));

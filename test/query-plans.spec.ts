@@ -24,23 +24,22 @@ function recordStatements(database) {
 }
 
 const GROWING =
-  'accounts|sessions|audit_events|security_events|spent_nonces|revocations|invitations|directory_entries|user_claims|webhook_events';
+  'tokensignin_users|tokensignin_identities|sessions|audit_events|security_events|spent_nonces|revocations|invitations|webhook_events';
 const ROWS = 20_000;
 
 async function fill(api) {
   const series = `WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ${ROWS})`;
   const later = Date.now() + 1e9;
   for (const insert of [
-    `accounts (google_sub, user_id, created_at, email_key) SELECT 's' || i, 'u' || i, 0, 'e' || i`,
-    `sessions SELECT 's' || i, 'u' || i, 'app', 'c', 'h', 0, 0, 0, 0, ${later} + i, 0, 0, NULL, NULL, NULL, NULL, NULL, NULL`,
+    `tokensignin_users (id, created_at, email_key) SELECT 'u' || i, 0, 'e' || i`,
+    `tokensignin_identities (subject, provider, user_id, mailbox) SELECT 's' || i, 'google', 'u' || i, 'e' || i`,
+    `sessions SELECT 's' || i, 'u' || i, 'app', 'c', 'h', 0, 0, 0, 0, ${later} + i, 0, 0, NULL, NULL, NULL, NULL, NULL, NULL, 'google'`,
     // The console's chart reads up to 30,000 IDs. If that were most of the log, a scan would be the right plan.
     ...Array(6).fill(
       `audit_events (occurred_at, type, actor, user_id, details) SELECT ${later}, 'user.signed_in', 'user', 'u' || i, '{}'`,
     ),
     `security_events SELECT 'j' || i, ${later} + i, ${later}`,
     `invitations SELECT 'i' || i, 'e', 'm' || i, '[]', '{}', 0, 0, ${later} + i`,
-    `directory_entries SELECT 's' || i, 0, '[]'`,
-    `user_claims SELECT 'u' || i, '{}'`,
     `webhook_events (id, endpoint, type, user_id, occurred_at, failures, due_at, last_error) 
       SELECT 'w' || i, 'e' || i, 't', 'u', 0, 0, ${later} + i, NULL`,
     `spent_nonces SELECT 'n' || i, ${later} + i`,

@@ -138,7 +138,7 @@ describe.each(ENGINES)('sessions on %s', (engine) => {
         'sessions',
         'spent_nonces',
         'security_events',
-        'accounts',
+        'tokensignin_identities',
         'revocations',
         'audit_events',
       ];

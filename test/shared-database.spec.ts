@@ -122,11 +122,12 @@ describe('on a host with a data API', () => {
     );
     const [api] = await Promise.all([world.addReplica(), world.addReplica()]);
     // As a host's own tools may do at any time.
-    await sql('GRANT ALL ON accounts TO anon');
+    await sql('GRANT ALL ON accounts, tokensignin_users TO anon');
     await api.restart();
     const attempts = [
       'SELECT email FROM accounts',
-      `UPDATE accounts SET roles = '["admin"]'`,
+      'SELECT email FROM tokensignin_identities',
+      `UPDATE tokensignin_users SET roles = '["admin"]'`,
       'DELETE FROM everyone_ended',
       `SELECT setval('audit_events_id_seq', 1)`,
     ];
@@ -134,7 +135,7 @@ describe('on a host with a data API', () => {
       for (const attempt of attempts)
         await expect(sql(`SET ROLE ${role}; ${attempt}`)).rejects.toThrow(/permission denied/);
     }
-    await sql(`SET ROLE ${backup}; SET row_security = off; SELECT * FROM accounts, everyone_ended`);
+    await sql(`SET ROLE ${backup}; SET row_security = off; SELECT * FROM tokensignin_users, everyone_ended`);
     expect(await doctor(api.env)).toMatchObject({
       result: 'warn',
       detail: expect.stringContaining(`administrator: ${backup}.`),

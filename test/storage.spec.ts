@@ -195,7 +195,7 @@ describe('prepared statements on PostgreSQL', () => {
     await expect(database.batch([sql`SELECT 1 / 0`, sql`SELECT 2 AS n`])).rejects.toThrow('division by zero');
     expect(await database.batch([sql`SELECT 2 AS n`])).toEqual([[{ n: 2 }]]);
     await api.signIn();
-    await api.sql('ALTER TABLE accounts ADD COLUMN newer TEXT');
+    await api.sql('ALTER TABLE tokensignin_users ADD COLUMN newer TEXT');
     await eventually(() => api.signIn());
   });
 });

@@ -4,6 +4,7 @@ import { Sqlite } from '../../dist/platform/database/sqlite-driver.js';
 import pg from 'pg';
 import { Secrets, sha256 } from '../../dist/platform/common/secrets.js';
 import { CredentialsService } from '../../dist/sessions/credentials.service.js';
+import { mailboxOf } from '../../dist/users/mailbox.js';
 import { AUTH_SECRET, person, range } from './rig.js';
 
 const SALT = 'seeded';
@@ -25,18 +26,17 @@ function rowsOf(index, now, saltHash) {
   const device = { user_agent: 'bench/1.0', ip: '127.0.0.1' };
   const times = { created_at: now, rotated_at: now, last_used_at: now, access_expires_at: now + 600_000 };
   const expiry = { expires_at: now + 29 * DAYS + index, absolute_expires_at: now + 180 * DAYS };
-  const names = { name, given_name: 'Demo', family_name: 'User' };
+  const holder = { email, email_verified: 1, name, given_name: 'Demo', family_name: 'User', picture };
   const details = JSON.stringify({ client_id, user_agent: device.user_agent });
   return {
-    accounts: {
-      google_sub: sub,
+    tokensignin_users: { id: user_id, created_at: now, email_key: email, ...holder },
+    tokensignin_identities: {
+      subject: sub,
+      provider: 'google',
       user_id,
-      created_at: now,
-      email,
-      email_key: email,
-      email_verified: 1,
-      ...names,
-      picture,
+      linked_at: now,
+      mailbox: mailboxOf(email),
+      ...holder,
     },
     sessions: {
       id,

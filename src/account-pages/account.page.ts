@@ -7,11 +7,11 @@ import type { Language } from '../http/pages/language.js';
 import type { Page } from '../http/pages/page.js';
 import { avatar, localTimes, PICTURES, time } from '../http/pages/parts.js';
 import type { SessionSummary } from '../sessions/session.js';
-import type { User } from '../users/user-views.js';
+import type { UserView } from '../users/user-views.js';
 import { recentActivity, type ShownActivity } from './activity.js';
 
 export interface AccountView {
-  user: User;
+  user: UserView;
   sessions: SessionSummary[];
   events: AuditEvent[];
   /** The account page's own path, as the browser sees it. */
@@ -24,7 +24,7 @@ function whenAndWhere(when: Html, ip: string | null): Html {
   </p>`;
 }
 
-function profile(user: User, { text }: Language): Html {
+function profile(user: UserView, { text }: Language): Html {
   const name = user.name ?? user.email ?? text('account.title');
   return html`<section class="card row profile">
     ${avatar(name, user.picture)}
@@ -101,7 +101,7 @@ export function accountPage(view: AccountView, language: Language): Page {
   };
 }
 
-export function confirmDeletionPage(user: User, path: string, { text }: Language): Page {
+export function confirmDeletionPage(user: UserView, path: string, { text }: Language): Page {
   const choices = html`<div class="actions">
     <a class="button" href="${path}">${text('delete.keep')}</a>
     <button class="button primary danger">${text('delete.confirm')}</button>

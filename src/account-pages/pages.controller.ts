@@ -102,7 +102,7 @@ export class PagesController {
     @Param('id') id: string,
     @Res() reply: FastifyReply,
   ): Promise<void> {
-    await this.sessions.end(id, 'ended_by_user', actorOf(reply), user.user_id);
+    await this.sessions.end(id, 'ended_by_user', actorOf(reply), user.id);
     void reply.redirect(this.origins.path('/account'), 303);
   }
 

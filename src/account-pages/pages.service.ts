@@ -51,8 +51,8 @@ export class PagesService {
 
   async account(reply: FastifyReply, { user, access }: SignedIn): Promise<string> {
     const [sessions, events] = await Promise.all([
-      this.sessions.list(user.user_id, access.claims.sid),
-      this.audit.latest(user.user_id, ACTIVITY_SEARCHES),
+      this.sessions.list(user.id, access.claims.sid),
+      this.audit.latest(user.id, ACTIVITY_SEARCHES),
     ]);
     const view = { user: toUser(user), sessions, events, path: this.origins.path('/account') };
     return this.branding.render(reply, (language) => accountPage(view, language));

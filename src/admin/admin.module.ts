@@ -6,11 +6,12 @@ import { TokensModule } from '../sessions/tokens/tokens.module.js';
 import { UsersModule } from '../users/users.module.js';
 import { WebhooksModule } from '../webhooks/webhooks.module.js';
 import { AdminController } from './admin.controller.js';
+import { IdentitiesController } from './identities.controller.js';
 import { InvitationsController } from './invitations.controller.js';
 import { WebhooksController } from './webhooks.controller.js';
 
 @Module({
   imports: [LifecycleModule, AuditModule, SessionsModule, TokensModule, UsersModule, WebhooksModule],
-  controllers: [AdminController, InvitationsController, WebhooksController],
+  controllers: [AdminController, IdentitiesController, InvitationsController, WebhooksController],
 })
 export class AdminModule {}

@@ -18,8 +18,8 @@ export class InvitationsController {
   @Reads({ body: true })
   @Describe({
     summary: 'Invite someone',
-    description:
-      'No mail is sent. It replaces an earlier invitation, and does nothing for a user who exists.',
+    description: 'No mail is sent. It replaces an earlier invitation for the same address.',
+    errors: ['user_exists'],
     reply: views.invitationSchema,
   })
   invite(

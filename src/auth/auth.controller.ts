@@ -35,6 +35,8 @@ const SIGN_IN_ERRORS: ErrorCode[] = [
   'id_token_revoked',
   'domain_not_allowed',
   'not_invited',
+  'sign_up_refused',
+  'sign_up_unavailable',
   'account_disabled',
   'google_unavailable',
 ];

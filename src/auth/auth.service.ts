@@ -13,6 +13,8 @@ import type { SessionKind } from '../sessions/session.entity.js';
 import type { Device } from '../sessions/session.js';
 import { SessionsService } from '../sessions/sessions.service.js';
 import type { AccessToken } from '../sessions/tokens/access-tokens.service.js';
+import { keyOf } from '../users/account.js';
+import { keyText } from '../users/identity.entity.js';
 import { toUser } from '../users/user-views.js';
 import type { AccessTokenReply, SignedInReply, TokenPair } from './auth.schemas.js';
 
@@ -24,7 +26,7 @@ function bearer({ token, claims }: AccessToken, now = claims.iat): AccessTokenRe
 @Injectable()
 export class AuthService {
   constructor(
-    private readonly admission: SignInService,
+    private readonly signIns: SignInService,
     private readonly refreshing: RefreshService,
     private readonly sessions: SessionsService,
     private readonly credentials: CredentialsService,
@@ -35,16 +37,16 @@ export class AuthService {
     private readonly clock: Clock,
   ) {}
 
-  private async admit(
+  private async signIn(
     signInRequest: SignInRequest,
     kind: SessionKind,
     device: Device,
   ): Promise<SignInResult> {
     try {
-      this.rateLimiter.spend('sign-ins', signInRequest.google.sub);
-      const admission = await this.admission.admit(signInRequest, kind, device);
-      this.metrics.signIns.inc({ outcome: admission.isNewUser ? 'new_user' : 'known_user' });
-      return admission;
+      this.rateLimiter.spend('sign-ins', keyText(keyOf(signInRequest.identity)));
+      const result = await this.signIns.signIn(signInRequest, kind, device);
+      this.metrics.signIns.inc({ outcome: result.isNewUser ? 'new_user' : 'known_user' });
+      return result;
     } catch (error) {
       this.metrics.signIns.inc({ outcome: ApiError.from(error).code });
       throw error;
@@ -52,7 +54,7 @@ export class AuthService {
   }
 
   async signInApp(signInRequest: SignInRequest, device: Device): Promise<TokenPair & SignedInReply> {
-    const { access, credential, isNewUser, user } = await this.admit(signInRequest, 'app', device);
+    const { access, credential, isNewUser, user } = await this.signIn(signInRequest, 'app', device);
     return Object.assign(bearer(access()), {
       refresh_token: credential,
       is_new_user: isNewUser,
@@ -66,10 +68,10 @@ export class AuthService {
     device: Device,
     oldCookies: string[],
   ): Promise<SignInResult> {
-    const admission = await this.admit(signInRequest, 'browser', device);
+    const result = await this.signIn(signInRequest, 'browser', device);
     for (const old of this.credentials.sessionsOf(oldCookies))
-      await this.sessions.tidy(this.sessions.end(old, 'replaced', { kind: 'system' }));
-    return admission;
+      await this.sessions.afterSignIn(this.sessions.end(old, 'replaced', { kind: 'system' }));
+    return result;
   }
 
   async refresh(grantType: string, token: string | undefined, device: Device): Promise<TokenPair> {
@@ -102,7 +104,7 @@ export class AuthService {
     for (const sessionId of expired ? [] : sessionIds) {
       const user = await this.sessions.userOf(sessionId);
       if (!user) continue;
-      await this.lifecycle.endSessions({ userId: user.user_id, sessionId }, actor);
+      await this.lifecycle.endSessions({ userId: user.id, sessionId }, actor);
       return;
     }
     throw new ApiError('invalid_token');

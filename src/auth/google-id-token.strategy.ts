@@ -32,10 +32,10 @@ export class GoogleIdTokenStrategy extends PassportStrategy(Strategy, 'google-id
       const body = validate(signInSchema, request.body);
       const token = [body.idToken, body.idtoken, body.id_token, body.credential].find(Boolean)?.trim();
       if (!token) throw new ApiError('invalid_request', 'Send the Google ID token in the field idToken.');
-      const google = await this.verifier.verify(token);
+      const identity = await this.verifier.verify(token);
       // A form cannot leave a field out without leaving it empty.
-      const nonce = await this.nonces.check(google, body.nonce || undefined);
-      return { google, nonce, deviceName: deviceName(body.device_name) };
+      const nonce = await this.nonces.check(identity, body.nonce || undefined);
+      return { identity, nonce, deviceName: deviceName(body.device_name) };
     } catch (error) {
       this.metrics.signIns.inc({ outcome: ApiError.from(error).code });
       throw error;

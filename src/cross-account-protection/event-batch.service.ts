@@ -12,8 +12,10 @@ import { SeenEventsStore } from '../providers/google/seen-events.store.js';
 import { LifecycleService } from '../sessions/lifecycle/lifecycle.service.js';
 import { OutboxService } from '../events/outbox/outbox.service.js';
 import { AccountStore } from '../users/account.store.js';
-import { changeStatus, type AccountChange } from '../users/account-status.js';
-import { asStatusChange, effectOf } from './event-effect.js';
+import { type AccountChange, combine, plainChange } from '../users/account-change.js';
+import type { Account } from '../users/account.js';
+import { type IdentityKey, keyText } from '../users/identity.entity.js';
+import { applyEffect, effectOf } from './event-effect.js';
 
 export type Outcome = 'applied' | 'unknown_user' | 'no_subject' | 'recorded' | 'duplicate' | 'too_old';
 
@@ -24,7 +26,17 @@ interface Judged {
   userId?: string | null;
   /** Whether this is the event that ended the user's sessions. */
   ends?: boolean;
+  /** The links on probation that the event removed. */
+  unlinked?: IdentityKey[];
 }
+
+/** What the batch has decided so far, by the `keyText` of each identity. A user's identities share one entry. */
+type Pending = Map<string, AccountChange>;
+
+const keyOf = ({ sub }: SecurityEvent): IdentityKey | undefined =>
+  sub === undefined ? undefined : { provider: 'google', subject: sub };
+
+const unchanged = (account: Account): AccountChange => plainChange(account, account);
 
 function toAuditEntry({ token, event, outcome, userId }: Judged, ended: number): AuditEntry {
   return {
@@ -43,7 +55,16 @@ function toAuditEntry({ token, event, outcome, userId }: Judged, ended: number):
   };
 }
 
-/** Applies tokens as if one after the other, in the same few statements however many they are. */
+function toUnlinkEntries({ event, userId, unlinked = [] }: Judged): AuditEntry[] {
+  return unlinked.map(({ provider }) => ({
+    type: 'identity.unlinked',
+    actor: { kind: 'google' },
+    userId,
+    details: { provider, reason: 'security_report', event: event.type },
+  }));
+}
+
+/** Applies a batch of tokens as if they came one after the other, with the same few statements however many they are. */
 @Injectable()
 export class EventBatchService {
   constructor(
@@ -55,7 +76,7 @@ export class EventBatchService {
     private readonly clock: Clock,
   ) {}
 
-  /** Gives the outcome of each event of each token. With `patience`, it waits no longer for an account's lock. */
+  /** Gives the outcome of each event of each token. With `timeout`, it waits at most that long for an account's lock. */
   async apply(tx: Transaction, tokens: SecurityEventToken[], timeout = 0): Promise<Outcome[][]> {
     const now = this.clock.now();
     const isRecent = ({ issuedAt }: SecurityEventToken): boolean => issuedAt * SECOND + EVENT_MEMORY > now;
@@ -64,28 +85,28 @@ export class EventBatchService {
       this.seen.firstOf(tx, tokens.filter(isRecent), now),
     ]);
     const fresh = tokens.filter((token) => first.has(token));
-    const subs = fresh.flatMap(({ events }) =>
-      events.flatMap((event) => (effectOf(event) && event.sub) ?? []),
+    const keys = fresh.flatMap(({ events }) =>
+      events.flatMap((event) => (effectOf(event) && keyOf(event)) ?? []),
     );
-    const standing = new Map<string | undefined, AccountChange>();
-    const [accounts] = await Promise.all([this.accounts.lockAll(tx, subs), tx.limitLockWait(0)]);
-    for (const account of accounts)
-      standing.set(account.google_sub, { before: account, after: account, endsSessions: false });
+    const [accounts] = await Promise.all([this.accounts.lock(tx, keys), tx.limitLockWait(0)]);
+    const pending: Pending = new Map();
+    for (const change of [...new Set(accounts.values())].map(unchanged))
+      for (const identity of change.before.identities) pending.set(keyText(identity), change);
 
     const judged = new Map(
-      fresh.map((token) => [token, token.events.map((it) => this.judge(token, it, standing))]),
+      fresh.map((token) => [token, token.events.map((it) => this.judge(token, it, pending))]),
     );
-    const told = [...judged.values()].flat().flatMap(({ userId }) => userId ?? []);
+    const affected = [...judged.values()].flat().flatMap(({ userId }) => userId ?? []);
     await this.outbox.queue(
       tx,
-      told.map((userId) => ({ type: 'user.security_event', userId })),
+      affected.map((userId) => ({ type: 'user.security_event', userId })),
     );
     const ended = new Map<unknown, number>();
-    for (const { user_id: userId } of await this.lifecycle.apply(tx, [...standing.values()]))
+    for (const { user_id: userId } of await this.lifecycle.apply(tx, [...new Set(pending.values())]))
       ended.set(userId, (ended.get(userId) ?? 0) + 1);
     const entries = [...judged.values()]
       .flat()
-      .map((it) => toAuditEntry(it, it.ends ? (ended.get(it.userId) ?? 0) : 0));
+      .flatMap((it) => [toAuditEntry(it, it.ends ? (ended.get(it.userId) ?? 0) : 0), ...toUnlinkEntries(it)]);
     await this.audit.record(tx, ...entries);
 
     return tokens.map(
@@ -95,20 +116,23 @@ export class EventBatchService {
     );
   }
 
-  /** Moves the account's entry in `standing` on by one event. */
-  private judge(
-    token: SecurityEventToken,
-    event: SecurityEvent,
-    standing: Map<string | undefined, AccountChange>,
-  ): Judged {
-    const effect = effectOf(event);
-    const soFar = standing.get(event.sub);
+  /** Adds one event to what is pending for its account. */
+  private judge(token: SecurityEventToken, event: SecurityEvent, pending: Pending): Judged {
+    const [effect, key] = [effectOf(event), keyOf(event)];
+    const soFar = key && pending.get(keyText(key));
     if (!effect || !soFar) return { token, event, outcome: effect ? 'no_subject' : 'recorded' };
-    // A time far ahead would lock the owner out, and outrank every later event.
+    // A time far in the future would lock the owner out, and would outrank every later event.
     const issuedAt = Math.min(token.issuedAt, this.clock.seconds() + CLOCK_SKEW);
-    const { after, endsSessions } = changeStatus(soFar.after, asStatusChange(effect, issuedAt));
-    const ends = endsSessions && !soFar.endsSessions;
-    Object.assign(soFar, { after, endsSessions: soFar.endsSessions || ends });
-    return { token, event, outcome: after.user_id ? 'applied' : 'unknown_user', userId: after.user_id, ends };
+    const change = applyEffect(soFar.after, key.provider, effect, issuedAt, this.clock.now());
+    const { unlinked, after } = change;
+    const ends = !soFar.endsSessions && (change.endsSessions || unlinked.length > 0);
+    Object.assign(soFar, combine(soFar, change));
+    // A later event of this batch about a removed link no longer concerns the user. The entry moves to the end of the
+    // map, because the last write to a row is the one that counts.
+    for (const identity of unlinked) {
+      pending.delete(keyText(identity));
+      pending.set(keyText(identity), unchanged({ id: null, identities: [identity] }));
+    }
+    return { token, event, outcome: after.id ? 'applied' : 'unknown_user', userId: after.id, ends, unlinked };
   }
 }

@@ -12,10 +12,10 @@ import { CookieRenewalService } from './cookie-renewal.service.js';
 import { type Credential, CredentialsService } from './credentials.service.js';
 import type { Device } from './session.js';
 
-/** How long a cookie whose token is still good waits for a renewal that is overdue. */
-const PATIENCE = SECOND;
+/** How long a request waits for an overdue renewal, if the cookie's token is still valid. */
+const RENEWAL_TIMEOUT = SECOND;
 
-/** Milliseconds for which renewals that nobody waits for are gathered. */
+/** Background renewals are collected for this many milliseconds, and then written as one batch. */
 const GATHERING = 200;
 
 interface KnownCookie {
@@ -29,7 +29,7 @@ interface KnownCookie {
 /** A substring keeps its whole parent alive, and a Cookie header can be 32 KiB. */
 const detached = (text: string): string => Buffer.from(text).toString();
 
-/** Whether a token that is held says all that a new one would, and has half a life left. */
+/** Whether the cached token has the same roles and email as a new one would, and half of its lifetime left. */
 function stillServes({ claims }: AccessToken, grant: Grant): boolean {
   return (
     claims.exp <= grant.exp &&
@@ -41,13 +41,13 @@ function stillServes({ claims }: AccessToken, grant: Grant): boolean {
   );
 }
 
-/** A cookie is traded for an access token, which is then judged in its place. Now and then it is renewed. */
+/** Exchanges each cookie for an access token, and then checks that token in its place. The token is renewed periodically. */
 @Injectable()
 export class CookieAuthService {
   private readonly known: LRUCache<string, KnownCookie>;
   private readonly renewals = new Map<string, Promise<AccessToken | undefined>>();
   private gathering: Promise<void> | undefined;
-  /** How often the use of a cookie is written down. */
+  /** How often the use of a cookie is written to the database. */
   private readonly interval: number;
 
   constructor(
@@ -83,7 +83,7 @@ export class CookieAuthService {
     if (!isHit) return this.renew(value, device());
 
     const overdue = this.clock.monotonic() - known.renewAt;
-    // While the database is in trouble the token that we hold decides, as it would for an app.
+    // While the database is unavailable, the cached token decides, as an app's own token would.
     if (overdue < 0 || !this.freshness.holds('now')) return held;
     if (held && overdue < this.interval / 4) {
       if (!this.renewals.has(value)) this.renew(value, device(), this.gathered()).catch(() => undefined);
@@ -91,7 +91,7 @@ export class CookieAuthService {
     }
     const renewal = this.renew(value, device());
     const meanwhile = (): Verdict => held && (this.authenticator.ifLive(held) ?? renewal);
-    return Promise.race([renewal, delay(PATIENCE, 'late' as const, { ref: false })]).then(
+    return Promise.race([renewal, delay(RENEWAL_TIMEOUT, 'late' as const, { ref: false })]).then(
       (access) => (access === 'late' ? meanwhile() : access),
       meanwhile,
     );

@@ -7,18 +7,18 @@ import { AccessTokensService, type Grant, type Signer } from './tokens/access-to
 import { RenewalGrantsService, type Renewed } from './renewal-grants.service.js';
 import { cookieStatements, type RenewalRows, type Use } from './renewal.sql.js';
 
-/** Cookies in one statement. On SQLite it holds up the event loop. */
-const GROUP_SIZE = 128;
+/** The number of cookies in one statement. It is limited because SQLite blocks the event loop. */
+const BATCH_SIZE = 128;
 
 interface Written {
   renewed: Renewed;
   signer: Signer;
 }
 
-/** Writes down the use of cookies, in groups, and reads what their tokens should say. */
+/** Records the use of cookies, in batches, and reads what their tokens should say. */
 @Injectable()
 export class CookieRenewalService {
-  private readonly groups = new Batcher(GROUP_SIZE, (uses: Use[]) =>
+  private readonly batches = new Batcher(BATCH_SIZE, (uses: Use[]) =>
     this.write(uses, this.database.engine === 'postgres'),
   );
 
@@ -32,10 +32,10 @@ export class CookieRenewalService {
 
   /** Undefined if the cookie's session is over. */
   async renew(use: Use): Promise<{ grant: Grant; signer: Signer } | undefined> {
-    const grouped = await this.groups.add(use);
-    // Someone else had its row locked, and so it waits for that alone.
-    const [{ renewed, signer } = grouped] =
-      grouped.renewed === 'unmatched' ? await this.write([use], false) : [];
+    const batched = await this.batches.add(use);
+    // The batch skipped this row because it was locked. So the cookie waits for that lock by itself.
+    const [{ renewed, signer } = batched] =
+      batched.renewed === 'unmatched' ? await this.write([use], false) : [];
     if (renewed === 'unmatched') throw storageUnavailable(new Error('A live session was not renewed.'));
     if (renewed === 'past limits') await this.grants.endPastLimits(use.credential);
     return typeof renewed === 'string' ? undefined : { grant: renewed, signer };

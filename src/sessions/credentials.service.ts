@@ -24,7 +24,7 @@ export function liveSessionOf({ sessionId, salt }: Credential, now: number): Fin
 
 /**
  * A credential is `prefix.session.generation.salt.mac`. The MAC shows, without the database, that we issued
- * it. The row has only the salt's hash, so neither the database nor `AUTH_SECRET`, nor both, give a credential.
+ * it. The row has only the salt's hash, so even the database and `AUTH_SECRET` together give no credential.
  * One row per session detects the reuse of any earlier generation, and can repeat a successor.
  */
 @Injectable()
@@ -43,7 +43,7 @@ export class CredentialsService {
     return this.keys.seal(`${CREDENTIAL_PREFIXES[kind]}.${sessionId}.${generation}.${salt}`);
   }
 
-  /** The sessions that those of the cookies name which we issued. */
+  /** The session IDs in these cookies. Cookies that we did not issue are ignored. */
   sessionsOf(cookies: string[]): string[] {
     return cookies.flatMap((value) => this.decode('browser', value)?.sessionId ?? []);
   }

@@ -1,4 +1,4 @@
 import { sql } from '../platform/database/sql.js';
 
-/** When everyone had last been ended as a session opened. A row of format 1 has only its own time to go by. */
+/** A session's `opened_after`. A session that the first release opened has none, so its creation time is used. */
 export const OPENED_AFTER = sql`COALESCE(opened_after, sessions.created_at - 1)`;

@@ -6,6 +6,8 @@ import { ApiError } from '../platform/common/errors.js';
 import { randomText } from '../platform/common/random.js';
 import { type PurposeKeys, Secrets, sha256 } from '../platform/common/secrets.js';
 import { Settings } from '../platform/config/settings.js';
+import { DuplicateKeyError } from '../platform/database/database.js';
+import type { Transaction } from '../platform/database/transaction.js';
 import type { VerifiedIdentity } from '../providers/verified-identity.js';
 import { SpentNonce } from './spent-nonce.entity.js';
 
@@ -33,13 +35,13 @@ export class NoncesService {
     return this.keys.seal(`tsn.${this.clock.seconds() + NONCE_TTL}.${randomText()}`);
   }
 
-  /** Judges the token's nonce, and the one that the request `named`, if any. Gives the row that spends one of ours. */
+  /** Checks the token's nonce against the one that the request `named`, if any. For one of ours, gives the row that spends it. */
   async check(
     { nonce: inToken, expiresAt }: VerifiedIdentity,
     named?: string,
   ): Promise<SpentNonce | undefined> {
     if (named !== undefined && inToken !== named && inToken !== sha256(named, 'hex')) {
-      throw invalid("The ID token's nonce is not the one in the request. Give Google the same nonce.");
+      throw invalid("The ID token's nonce is not the one in the request. Give the provider the same nonce.");
     }
     const nonce = named ?? inToken ?? '';
     const expiry = nonce.startsWith('tsn.') ? Number(this.keys.open(nonce)?.split('.')[1]) : NaN;
@@ -54,6 +56,16 @@ export class NoncesService {
       hash: sha256(nonce, 'hex'),
       expires_at: (Math.max(expiry, expiresAt) + 2 * CLOCK_SKEW) * SECOND,
     };
+  }
+
+  /** Throws if the nonce is spent. A sign-in spends its nonce in its own statements instead. */
+  async spend(tx: Transaction, nonce: SpentNonce): Promise<void> {
+    await tx
+      .use(this.spent)
+      .insert(nonce)
+      .catch((error: unknown) => {
+        throw error instanceof DuplicateKeyError ? nonceSpent() : error;
+      });
   }
 
   async isSpent(hash: string): Promise<boolean> {

@@ -8,15 +8,15 @@ export type RefreshOutcome =
 
 export const successorOf = (generation: number): number => generation + 1;
 
-/** The token that last got a successor. */
+/** The generation of the token that was last exchanged. */
 function parentIn({ generation, recovered_from: from, recovered_to: to }: Chain): number | null {
   return generation === to ? from : generation - 1;
 }
 
 /**
- * What it means that the refresh token of generation `presented` has come. No clock can tell whether a client
- * received a successor; only its use can. Until then its parent may ask again, and that voids the successor:
- * if it did arrive and a thief has the parent, the owner's next refresh ends the session.
+ * Decides what to do with a refresh token of the generation `presented`. We know that a client received a new token only
+ * once it uses that token. Until then the previous token may be presented again, which voids the new one. If the new one
+ * did arrive, and it is a thief who has the previous one, then the owner's next refresh ends the session.
  */
 export function outcomeOf(
   presented: number,
@@ -28,6 +28,6 @@ export function outcomeOf(
   if (presented !== parentIn(chain)) return { name: 'reused' };
   if (refreshGrace > 0 && now < chain.rotated_at + refreshGrace)
     return { name: 'repeat', successor: chain.generation };
-  // It skips one, or a replica of format 1 would take the void token for the parent.
+  // The new token skips a generation, so that the voided one is never the generation before the current one.
   return refreshRecovery ? { name: 'recover', successor: chain.generation + 2 } : { name: 'reused' };
 }

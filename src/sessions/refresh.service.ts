@@ -21,7 +21,7 @@ const REUSED = 'The refresh token was already used, so its session has ended. Si
 
 interface Refreshed {
   renewed: Renewed;
-  /** Of the refresh token to give out. */
+  /** The generation of the refresh token to give out. */
   generation: number;
 }
 
@@ -45,7 +45,7 @@ export class RefreshService {
     refreshToken: string,
     { ip }: Device,
   ): Promise<{ access: AccessToken; refreshToken: string }> {
-    // A token that we never issued ends nothing, or anyone who saw a session ID could sign its user out.
+    // A token that we never issued must end nothing. Otherwise anyone who saw a session ID could sign its user out.
     const credential = this.credentials.decode('app', refreshToken);
     if (!credential) throw new ApiError('invalid_grant');
     return this.tokens.withSigner(async (signer) => {
@@ -71,7 +71,7 @@ export class RefreshService {
     return { renewed: this.grants.read(rows as RenewalRows, use.credential, moment), generation };
   }
 
-  /** For any other. The row's lock makes parallel retries agree on one successor. */
+  /** Handles a token that is not the current one. The row's lock makes parallel retries agree on one successor. */
   private async settleSpent(use: Use, asked: Moment): Promise<Refreshed> {
     const { credential, ip } = use;
     const { name, refreshed } = await this.database.transaction(async (tx) => {

@@ -4,21 +4,21 @@ import { Repository } from 'typeorm';
 import { sha256 } from '../platform/common/secrets.js';
 import { fromRow } from '../platform/database/columns.js';
 import { type Grant, StaleKeyError } from './tokens/access-tokens.service.js';
-import { Account } from '../users/account.entity.js';
+import { User } from '../users/user.entity.js';
 import type { Credential } from './credentials.service.js';
 import type { Moment, RenewalRows } from './renewal.sql.js';
 import { endUnderLimits } from './session-limits.js';
 import { toGrant } from './session.js';
 import { SessionsService } from './sessions.service.js';
 
-/** `unmatched`: the session is live, but the update passed it over. `past limits`: it has still to be ended. */
+/** `unmatched` means that the session is live, but the update skipped it. `past limits` means that the caller must end it. */
 export type Renewed = Grant | 'over' | 'unmatched' | 'past limits';
 
-/** Reads what a renewal's statements gave, for refresh tokens and cookies alike. */
+/** Reads the result of a renewal's statements, for both refresh tokens and cookies. */
 @Injectable()
 export class RenewalGrantsService {
   constructor(
-    @InjectRepository(Account) private readonly accounts: Repository<Account>,
+    @InjectRepository(User) private readonly users: Repository<User>,
     private readonly sessions: SessionsService,
   ) {}
 
@@ -31,11 +31,12 @@ export class RenewalGrantsService {
       if (!session.has_key) throw new StaleKeyError();
       return 'unmatched';
     }
-    const limited = fromRow(this.accounts, { ...session, expires_at: expiresAt });
+    const groupRoles = JSON.parse(session.group_roles) as string[];
+    const limited = fromRow(this.users, { ...session, group_roles: groupRoles, expires_at: expiresAt });
     return toGrant(limited, limited, now, settings.tokens.ttl);
   }
 
-  /** For a session that the limits now in force do not allow. */
+  /** Ends a session that the current limits do not allow. */
   async endPastLimits({ sessionId }: Credential): Promise<void> {
     await this.sessions.end(sessionId, 'limits_changed', { kind: 'system' });
   }

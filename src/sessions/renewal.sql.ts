@@ -1,15 +1,14 @@
 import { sha256 } from '../platform/common/secrets.js';
 import type { Settings } from '../platform/config/settings.js';
 import { join, type Sql, sql, tuple } from '../platform/database/sql.js';
-import { TOKEN_EXTRAS } from '../users/extras.sql.js';
 import type { Credential } from './credentials.service.js';
 import { OPENED_AFTER } from './everyone-ended.sql.js';
 import type { Limited } from './session-limits.js';
 import type { Session } from './session.entity.js';
 import type { GrantSession, GrantUser } from './session.js';
 
-// The update locks the row that a revocation deletes: either the row is gone, or the revocation follows and covers
-// the token made from it. Nothing is written unless the key `kid` is still there.
+// The update locks the row that a revocation deletes. So either the row is already gone, or the revocation comes later
+// and covers the new token. Nothing is written if the signing key `kid` has been withdrawn.
 
 export interface Use {
   credential: Credential;
@@ -23,11 +22,11 @@ export interface Moment {
 }
 
 export type LiveSession = GrantSession &
-  GrantUser &
+  Omit<GrantUser, 'group_roles'> &
   Limited &
-  Pick<Session, 'salt_hash'> & { has_key: number };
+  Pick<Session, 'salt_hash'> & { group_roles: string; has_key: number };
 
-/** The sessions that were renewed; and those that are live, with their users. */
+/** The sessions that were renewed, and then those that are live, with their users. */
 export type RenewalRows = [renewed: { id: string }[], live: LiveSession[]];
 
 function asUsed({ now, settings }: Moment): Sql {
@@ -47,12 +46,15 @@ function mayBeRenewed(moment: Moment): Sql {
     AND EXISTS (SELECT 1 FROM signing_keys WHERE kid = ${moment.kid})`;
 }
 
+/** A token's `hd` comes from the identity that opened the session. Group roles belong to the user, however they signed in. */
 function selectLive(ids: string[], moment: Moment): Sql {
-  return sql`SELECT id, salt_hash, client_id, sessions.created_at, last_used_at, expires_at,
-      accounts.user_id, roles, email, email_verified, hosted_domain, ${TOKEN_EXTRAS},
+  return sql`SELECT sessions.id, sessions.user_id, salt_hash, client_id, sessions.created_at, last_used_at, expires_at,
+      roles, claims, users.email, users.email_verified, COALESCE(group_roles, '[]') AS group_roles,
+      CASE WHEN sessions.provider = 'google' THEN hosted_domain END AS hosted_domain,
       (SELECT count(*) FROM signing_keys WHERE kid = ${moment.kid}) AS has_key
-    FROM sessions JOIN accounts ON accounts.user_id = sessions.user_id
-    WHERE id IN ${tuple(ids)} AND ${isLive(moment)}`;
+    FROM sessions JOIN tokensignin_users AS users ON users.id = sessions.user_id
+    LEFT JOIN tokensignin_identities AS google ON google.user_id = users.id AND google.provider = 'google'
+    WHERE sessions.id IN ${tuple(ids)} AND ${isLive(moment)}`;
 }
 
 /** The row must have the generation `from`, and gets `to`. */
@@ -67,9 +69,9 @@ export function refreshStatements({ credential, ip }: Use, from: number, to: num
   ];
 }
 
-/** With `skipsLocked`, for PostgreSQL, it waits for no row, and so can deadlock with no revocation. */
+/** With `skipsLocked`, which is for PostgreSQL, the update waits for no row. So it cannot deadlock with a revocation. */
 export function cookieStatements(uses: Use[], skipsLocked: boolean, moment: Moment): Sql[] {
-  // Filled up to a power of two, so that there are few statements to prepare.
+  // The list is padded to a power of two, so that there are few statements to prepare.
   const padded = Array.from({ length: 2 ** Math.ceil(Math.log2(uses.length)) }, (_, index) => uses[index]);
   const ids = padded.map((use) => use?.credential.sessionId ?? '');
   const rows = padded.map((use) =>

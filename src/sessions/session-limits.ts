@@ -1,17 +1,17 @@
 import type { Settings } from '../platform/config/settings.js';
 import { isAllowedDomain, isServiceAccount } from '../providers/google/id-token.checks.js';
-import type { Account } from '../users/account.entity.js';
+import type { Identity } from '../users/identity.entity.js';
 import type { Session } from './session.entity.js';
 
 export type Limited = Pick<Session, 'client_id' | 'created_at' | 'last_used_at' | 'expires_at'> &
-  Pick<Account, 'hosted_domain'>;
+  Pick<Identity, 'hosted_domain'>;
 
 /** Milliseconds from sign-in until a session ends, however much it is used. */
 export function lifetimeFor(hostedDomain: string | null, { sessions }: Settings): number {
   return hostedDomain === null ? sessions.maxTtl : sessions.workspaceMaxTtl;
 }
 
-/** When a session ends under the settings of today, and as its account is today. 0 if it would not be opened. */
+/** When a session ends under the current settings. It is 0 if those settings would refuse its sign-in. */
 export function endUnderLimits(session: Limited, settings: Settings): number {
   if (!isAllowedDomain(session.hosted_domain, settings.google.hostedDomains)) return 0;
   if (isServiceAccount(session.client_id)) return 0;

@@ -1,6 +1,6 @@
-import { Entity, Index, JoinColumn, ManyToOne } from 'typeorm';
+import { Entity, Index } from 'typeorm';
 import { IntegerColumn, TextColumn } from '../platform/database/columns.js';
-import { Account } from '../users/account.entity.js';
+import type { Provider } from '../providers/verified-identity.js';
 import { EveryoneEndedAt } from '../users/everyone-ended.entity.js';
 
 /** An app holds a refresh token. A browser holds a cookie. Neither works as the other. */
@@ -14,10 +14,12 @@ export class Session {
   @TextColumn({ primary: true }) id!: string;
   @TextColumn() user_id!: string;
   @TextColumn() kind!: SessionKind;
+  /** The provider of the identity that opened the session. */
+  @TextColumn() provider!: Provider;
   @TextColumn() client_id!: string;
   @TextColumn() salt_hash!: string;
 
-  /** Of the current refresh token. */
+  /** The generation of the current refresh token. */
   @IntegerColumn() generation!: number;
   /** When that token was first given out. */
   @IntegerColumn() rotated_at!: number;
@@ -33,19 +35,17 @@ export class Session {
   /** No access token of this session lives longer. It tells how long its revocation must be remembered. */
   @IntegerColumn() access_expires_at!: number;
 
-  /** When everyone was last ended, as its sign-in saw it: no clock can then put it on the wrong side. Null in format 1. */
+  /**
+   * The value of `everyone_ended.ended_at` at sign-in. Comparing the two needs no clock. It is null for sessions that the
+   * first release opened.
+   */
   @IntegerColumn({ nullable: true }) opened_after!: number | null;
   @EveryoneEndedAt() everyone_ended_at!: number;
 
-  /** What the app calls it. */
+  /** The name that the app gave for the device. */
   @TextColumn({ nullable: true }) device_name!: string | null;
   @TextColumn({ nullable: true }) user_agent!: string | null;
   @TextColumn({ nullable: true }) ip!: string | null;
-
-  /** Only when asked for with `relations`. */
-  @ManyToOne(() => Account, { nullable: false, createForeignKeyConstraints: false })
-  @JoinColumn({ name: 'user_id', referencedColumnName: 'user_id' })
-  account?: Account;
 }
 
 export type Liveness = Pick<Session, 'created_at' | 'expires_at' | 'opened_after' | 'everyone_ended_at'>;

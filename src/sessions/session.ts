@@ -1,7 +1,9 @@
 import { z } from 'zod';
 import { isoTime, SECOND } from '../platform/common/clock.js';
 import type { Grant } from './tokens/access-tokens.service.js';
-import { rolesOf, type UserAccount } from '../users/account.entity.js';
+import { union } from '../users/account.js';
+import type { Identity } from '../users/identity.entity.js';
+import type { User } from '../users/user.entity.js';
 import type { Session } from './session.entity.js';
 
 export const MAX_SESSIONS_PER_USER = 100;
@@ -41,12 +43,11 @@ export function toSummary(session: Session, currentId: string | undefined): Sess
 }
 
 export type GrantSession = Pick<Session, 'id' | 'client_id' | 'created_at' | 'expires_at'>;
-export type GrantUser = Pick<
-  UserAccount,
-  'user_id' | 'roles' | 'group_roles' | 'claims' | 'email' | 'email_verified' | 'hosted_domain'
->;
+export type GrantUser = Pick<Session, 'user_id'> &
+  Pick<User, 'roles' | 'claims' | 'email' | 'email_verified'> &
+  Pick<Identity, 'group_roles' | 'hosted_domain'>;
 
-/** `now` must be the time from which the row's `access_expires_at` was reckoned. */
+/** `now` must be the time from which the row's `access_expires_at` was calculated. */
 export function toGrant(session: GrantSession, user: GrantUser, now: number, ttl: number): Grant {
   const grant = {
     sub: user.user_id,
@@ -55,11 +56,11 @@ export function toGrant(session: GrantSession, user: GrantUser, now: number, ttl
     exp: Math.min(Math.floor((now + ttl) / SECOND), Math.ceil(session.expires_at / SECOND)),
     client_id: session.client_id,
     auth_time: Math.floor(session.created_at / SECOND),
-    roles: rolesOf(user),
+    roles: union(user.roles, user.group_roles),
     email: user.email ?? undefined,
     email_verified: user.email_verified ?? undefined,
     hd: user.hosted_domain ?? undefined,
   };
-  // Most have none, and a spread followed by more fields is slow.
+  // Most users have no claims, and a spread followed by more fields is slow.
   return Object.keys(user.claims).length === 0 ? grant : { ...user.claims, ...grant };
 }

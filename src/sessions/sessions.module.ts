@@ -4,7 +4,7 @@ import { AuditModule } from '../events/audit/audit.module.js';
 import { SecretsModule } from '../platform/common/secrets.module.js';
 import { RevocationsModule } from './revocations/revocations.module.js';
 import { TokensModule } from './tokens/tokens.module.js';
-import { Account } from '../users/account.entity.js';
+import { User } from '../users/user.entity.js';
 import { UsersModule } from '../users/users.module.js';
 import { SignInService } from './sign-in.service.js';
 import { TokenAuthService } from './token-auth.service.js';
@@ -30,7 +30,7 @@ const shared = [
 
 @Module({
   imports: [
-    TypeOrmModule.forFeature([Account, Session, SpentNonce]),
+    TypeOrmModule.forFeature([Session, SpentNonce, User]),
     AuditModule,
     SecretsModule,
     RevocationsModule,

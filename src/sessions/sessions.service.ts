@@ -1,6 +1,6 @@
 import { Injectable } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
-import { Repository } from 'typeorm';
+import { In, Repository } from 'typeorm';
 import type { Actor } from '../events/audit/audit-entry.js';
 import { AuditService } from '../events/audit/audit.service.js';
 import { Clock, CLOCK_SKEW, SECOND } from '../platform/common/clock.js';
@@ -11,7 +11,7 @@ import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import { RevocationLogService } from './revocations/revocation-log.service.js';
 import { AccountStore } from '../users/account.store.js';
-import { hasUser, type UserAccount } from '../users/account.entity.js';
+import { identityOf, type UserAccount } from '../users/account.js';
 import { type Credential, liveSessionOf } from './credentials.service.js';
 import { deleteSessions, type EndedSession } from './ending.sql.js';
 import { endUnderLimits } from './session-limits.js';
@@ -28,7 +28,6 @@ export type EndReason =
   | 'limits_changed';
 
 const LATEST_FIRST = { last_used_at: 'DESC', id: 'DESC' } as const;
-const WITH_ACCOUNT = { account: true } as const;
 
 /** Finds and ends sessions. No session ends anywhere else. */
 @Injectable()
@@ -53,29 +52,33 @@ export class SessionsService {
   /** The session, if a renewal would find it live. */
   async findByCredential(credential: Credential): Promise<Session | undefined> {
     const now = this.clock.now();
-    const [session] = await this.sessions.find({
-      where: liveSessionOf(credential, now),
-      relations: WITH_ACCOUNT,
-    });
-    if (!session?.account || !this.isLive(session)) return undefined;
-    session.expires_at = endUnderLimits(
-      { ...session, hosted_domain: session.account.hosted_domain },
-      this.settings,
-    );
+    const session = await this.sessions.findOneBy(liveSessionOf(credential, now));
+    const user = session && this.isLive(session) ? await this.accounts.findUser(session.user_id) : undefined;
+    if (!session || !user) return undefined;
+    const hostedDomain = identityOf(user, session.provider)?.hosted_domain ?? null;
+    session.expires_at = endUnderLimits({ ...session, hosted_domain: hostedDomain }, this.settings);
     return session.expires_at > now ? session : undefined;
   }
 
-  /** The user of a session that is live according to the database itself. */
-  async userOf(sessionId: string, tx?: Transaction): Promise<UserAccount | undefined> {
-    const where = { id: sessionId };
-    const [session] = await (tx?.use(this.sessions) ?? this.sessions).find({
-      where,
-      relations: WITH_ACCOUNT,
-    });
-    return session && this.isLive(session) && hasUser(session.account) ? session.account : undefined;
+  /** The session, if the database says that it is live. */
+  async findLive(sessionId: string, tx?: Transaction): Promise<Session | undefined> {
+    const session = await (tx?.use(this.sessions) ?? this.sessions).findOneBy({ id: sessionId });
+    return session && this.isLive(session) ? session : undefined;
   }
 
-  /** Whether there was such a session to end. With `userId`, only that user's. */
+  /** The user of a session, if the database says that the session is live. */
+  async userOf(sessionId: string): Promise<UserAccount | undefined> {
+    const session = await this.findLive(sessionId);
+    return session && this.accounts.findUser(session.user_id);
+  }
+
+  /** All rows of these users' sessions, live or not. */
+  ownedBy(tx: Transaction, userIds: string[]): Promise<Pick<Session, 'id' | 'user_id' | 'provider'>[]> {
+    const select = { id: true, user_id: true, provider: true };
+    return tx.use(this.sessions).find({ select, where: { user_id: In(userIds) } });
+  }
+
+  /** Gives whether there was such a session. With `userId`, it ends the session only if it is that user's. */
   async end(sessionId: string, reason: EndReason, actor: Actor, userId?: string): Promise<boolean> {
     const isThere = async (sessions: Repository<Session>): Promise<boolean> => {
       const session = await sessions.findOne({
@@ -84,8 +87,8 @@ export class SessionsService {
       });
       return session !== null && (userId ?? session.user_id) === session.user_id;
     };
-    // Anyone can ask for a dead session to be ended, any number of times. That must not fill the lane in which
-    // a user signs a thief out. Only if the routine lane is full does the question go there.
+    // Anyone can ask to end a dead session, any number of times. That must not fill the queue in which users sign
+    // thieves out. So the lookup uses that queue only if the routine queue is full.
     const found = await isThere(this.sessions).catch((error: unknown) => {
       if (ApiError.from(error).code !== 'overloaded') throw error;
       return isThere(this.database.inQueue('signOut', this.sessions));
@@ -114,8 +117,8 @@ export class SessionsService {
     });
   }
 
-  /** For ending old sessions after a sign-in. That is committed and its nonce spent, so it must not fail now. */
-  async tidy(ending: Promise<unknown>): Promise<void> {
+  /** Waits for old sessions to be ended after a sign-in. The sign-in is already committed, so a failure is only logged. */
+  async afterSignIn(ending: Promise<unknown>): Promise<void> {
     await ending.catch((error: unknown) => {
       this.log.warn({ err: ApiError.from(error).cause ?? error }, 'A sign-in could not end an older session');
     });
@@ -124,13 +127,13 @@ export class SessionsService {
   private readonly isLive = (session: Liveness): boolean => isLive(session, this.clock.now());
 
   /**
-   * Gives those that were still live. The caller writes the audit entry; and for users it holds their locks, so that
-   * no sign-in slips past.
+   * Ends sessions, and gives those that were still live. The caller writes the audit entry. To end all of a user's
+   * sessions, it must hold the user's lock, so that no sign-in happens at the same time.
    */
   async remove(tx: Transaction, by: 'id' | 'user_id', values: string[]): Promise<EndedSession[]> {
     const removed = values.length === 0 ? [] : await tx.query<EndedSession>(deleteSessions(by, values));
     const now = this.clock.now();
-    // Announced even if every token has expired: a service may still hold a WebSocket for the session.
+    // A session is announced even if all its tokens have expired, because a service may still hold a WebSocket for the session.
     await this.revocations.append(
       tx,
       removed.map((session) => ({

@@ -1,37 +1,30 @@
 import { Injectable } from '@nestjs/common';
-import { InjectRepository } from '@nestjs/typeorm';
-import { IsNull, Not, Repository } from 'typeorm';
 import { Clock } from '../platform/common/clock.js';
-import { ApiError } from '../platform/common/errors.js';
 import { newId } from '../platform/common/random.js';
 import { sha256 } from '../platform/common/secrets.js';
 import { Settings } from '../platform/config/settings.js';
-import { fromRow } from '../platform/database/columns.js';
 import { Database, DuplicateKeyError } from '../platform/database/database.js';
 import type { VerifiedIdentity } from '../providers/verified-identity.js';
+import { groupRolesOf, type UserAccount } from '../users/account.js';
+import { UsersService } from '../users/users.service.js';
+import { CredentialsService } from './credentials.service.js';
+import { nonceSpent } from './nonces.service.js';
+import { lifetimeFor } from './session-limits.js';
+import type { SessionKind } from './session.entity.js';
+import { type Device, type GrantUser, MAX_SESSIONS_PER_USER, toGrant } from './session.js';
+import { SessionsService } from './sessions.service.js';
+import { countSessionsBeside, type NewSession, openSession } from './sign-in.sql.js';
+import type { SpentNonce } from './spent-nonce.entity.js';
 import {
   type AccessToken,
   AccessTokensService,
   type Signer,
   StaleKeyError,
 } from './tokens/access-tokens.service.js';
-import { AccountExtrasStore } from '../users/account-extras.store.js';
-import { Account, type UserAccount } from '../users/account.entity.js';
-import { InvitationsService } from '../users/invitations.service.js';
-import { addresseeOf } from '../users/mailbox.js';
-import { refusalOf } from '../users/account-status.js';
-import { CredentialsService } from './credentials.service.js';
-import { nonceSpent } from './nonces.service.js';
-import { lifetimeFor } from './session-limits.js';
-import type { SessionKind } from './session.entity.js';
-import { type Device, MAX_SESSIONS_PER_USER, toGrant } from './session.js';
-import { SessionsService } from './sessions.service.js';
-import { type NewSession, type SignIn, type SignInCounts, signInStatements } from './sign-in.sql.js';
-import type { SpentNonce } from './spent-nonce.entity.js';
 
-/** Someone whose ID token and nonce have passed their checks. */
+/** A request whose ID token and nonce have passed their checks. */
 export interface SignInRequest {
-  google: VerifiedIdentity;
+  identity: VerifiedIdentity;
   nonce: SpentNonce | undefined;
   deviceName?: string | null;
 }
@@ -41,36 +34,46 @@ export interface SignInResult {
   isNewUser: boolean;
   /** The refresh token or the cookie's value. */
   credential: string;
-  /** Signs an access token, which a browser does not need yet. */
+  /** Signs an access token. A browser does not need one yet. */
   access: () => AccessToken;
-  /** Milliseconds until the session ends however much it is used. */
+  /** Milliseconds until the session ends, however much it is used. */
   lifetime: number;
 }
 
-type Found = UserAccount & SignInCounts;
+/** A token's `hd` comes from the identity that opened the session. */
+function grantUser(user: UserAccount, { hostedDomain }: VerifiedIdentity): GrantUser {
+  const { id, roles, claims, email, email_verified } = user;
+  return {
+    user_id: id,
+    roles,
+    group_roles: groupRolesOf(user),
+    claims,
+    email,
+    email_verified,
+    hosted_domain: hostedDomain,
+  };
+}
 
-/** The one way in. */
+/** Opens sessions. Every sign-in comes through here, whatever its provider and route. */
 @Injectable()
 export class SignInService {
   constructor(
-    @InjectRepository(Account) private readonly accounts: Repository<Account>,
     private readonly database: Database,
+    private readonly users: UsersService,
     private readonly sessions: SessionsService,
-    private readonly invitations: InvitationsService,
-    private readonly extras: AccountExtrasStore,
     private readonly credentials: CredentialsService,
     private readonly tokens: AccessTokensService,
     private readonly settings: Settings,
     private readonly clock: Clock,
   ) {}
 
-  admit(signInRequest: SignInRequest, kind: SessionKind, device: Device): Promise<SignInResult> {
+  signIn(request: SignInRequest, kind: SessionKind, device: Device): Promise<SignInResult> {
     const newUserId = newId();
-    return this.tokens.withSigner((signer) => this.open(signInRequest, newUserId, kind, device, signer));
+    return this.tokens.withSigner((signer) => this.attempt(request, newUserId, kind, device, signer));
   }
 
-  private async open(
-    { google, nonce, deviceName }: SignInRequest,
+  private async attempt(
+    { identity, nonce, deviceName }: SignInRequest,
     newUserId: string,
     kind: SessionKind,
     device: Device,
@@ -78,12 +81,13 @@ export class SignInService {
   ): Promise<SignInResult> {
     const { ttl } = this.settings.tokens;
     const now = this.clock.now();
-    const lifetime = lifetimeFor(google.hostedDomain, this.settings);
+    const lifetime = lifetimeFor(identity.hostedDomain, this.settings);
     const credential = this.credentials.create(kind);
     const session: NewSession = {
       id: credential.sessionId,
       kind,
-      client_id: google.clientId,
+      provider: identity.provider,
+      client_id: identity.clientId,
       salt_hash: sha256(credential.salt),
       generation: credential.generation,
       created_at: now,
@@ -95,66 +99,30 @@ export class SignInService {
       ip: device.ip,
     };
 
-    const joins = !this.settings.invitedOnly && (addresseeOf(google) ?? true);
-    const user = await this.store({
-      google,
-      newUserId,
-      session,
-      nonce,
-      kid: signer.kid,
-      joins,
-      endpoints: this.settings.webhooks,
-    }).catch((error: unknown) => {
-      throw nonce && error instanceof DuplicateKeyError ? nonceSpent() : error;
-    });
-    if (user.sessions > MAX_SESSIONS_PER_USER)
-      await this.sessions.tidy(this.sessions.enforceLimit(user.user_id));
+    const opening = { session, newUserId, nonce, kid: signer.kid, forUpdate: this.database.forUpdate };
+    const found = await this.users
+      .findOrCreate({
+        identity,
+        newUserId,
+        now,
+        openSession: (fromUser) => openSession(opening, fromUser),
+        sessionCount: countSessionsBeside(session.id),
+      })
+      .catch((error: unknown) => {
+        throw nonce && error instanceof DuplicateKeyError ? nonceSpent() : error;
+      });
+    // This makes `withSigner` try again.
+    if (!found) throw new StaleKeyError();
 
+    const { user, sessions } = found;
+    if (sessions > MAX_SESSIONS_PER_USER)
+      await this.sessions.afterSignIn(this.sessions.enforceLimit(user.id));
     return {
       user,
-      isNewUser: user.user_id === newUserId,
+      isNewUser: user.id === newUserId,
       credential: this.credentials.encode(credential),
-      access: () => signer.sign(toGrant(session, user, now, ttl)),
+      access: () => signer.sign(toGrant(session, grantUser(user, identity), now, ttl)),
       lifetime,
     };
-  }
-
-  /** One round trip, unless there is an invitation to spend. `StaleKeyError` has the caller start over. */
-  private async store(signIn: SignIn): Promise<Found> {
-    const { google } = signIn;
-    const found = this.read(
-      await this.database.batch(signInStatements(signIn, this.database.forUpdate)),
-      google,
-    );
-    if (found?.opened) return found;
-    if (found?.user_id) throw new StaleKeyError();
-    if (!found && (await this.extras.isBlocked(google.sub))) throw new ApiError('account_disabled');
-
-    const addressee = addresseeOf(google);
-    const invitation = addressee && (await this.invitations.findFor(addressee));
-    if (!invitation) {
-      // Their own other device may just have spent it.
-      const isUser = async (): Promise<boolean> =>
-        this.accounts.existsBy({ google_sub: google.sub, user_id: Not(IsNull()) });
-      throw this.settings.invitedOnly && !(await isUser())
-        ? new ApiError('not_invited')
-        : new StaleKeyError();
-    }
-    return this.database.transaction(async (tx) => {
-      if (!(await this.invitations.spend(tx, invitation))) throw new StaleKeyError();
-      const statements = signInStatements({ ...signIn, joins: true }, tx.forUpdate);
-      const user = this.read(await Promise.all(statements.map((it) => tx.query(it))), google);
-      if (!user?.opened || user.user_id !== signIn.newUserId) throw new StaleKeyError();
-      return { ...user, ...(await this.invitations.honour(tx, invitation, user)) };
-    });
-  }
-
-  /** The account after a sign-in's statements. Throws if its standing has kept the session from opening. */
-  private read(results: unknown[][], { issuedAt }: VerifiedIdentity): Found | undefined {
-    const [row] = results.at(-1) as Found[];
-    const found = row && fromRow(this.accounts, row);
-    const refusal = found && !found.opened && refusalOf(found, issuedAt);
-    if (refusal) throw new ApiError(refusal);
-    return found;
   }
 }

@@ -5,7 +5,7 @@ import { RevocationViewService } from './revocations/revocation-view.service.js'
 import { type AccessToken, AccessTokensService } from './tokens/access-tokens.service.js';
 import { KeyringService } from './tokens/keyring.service.js';
 
-/** The live session's access token. Only a question for the database makes it a promise. */
+/** The access token of a live session, or undefined. It is a promise only if the database has to be asked. */
 export type Verdict = AccessToken | undefined | Promise<AccessToken | undefined>;
 
 /**
@@ -33,7 +33,7 @@ export class TokenAuthService {
   async signedByUs(token: string): Promise<AccessToken | undefined> {
     let read = this.tokens.read(token);
     if (read === 'key') {
-      // Another replica may have made that key a moment ago, or while we were cut off.
+      // Another replica may have made that key a moment ago, or while we could not reach the database.
       await this.follower.catchUp();
       read = this.tokens.read(token);
     }

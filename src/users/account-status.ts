@@ -1,37 +1,42 @@
 import type { JsonObject } from '../platform/common/json.js';
-import { Account, cutoffOf, rolesOf } from './account.entity.js';
-import { claimsLost } from './claims.js';
+import type { Provider } from '../providers/verified-identity.js';
+import { type AccountChange, plainChange } from './account-change.js';
+import {
+  type Account,
+  flagsOf,
+  hasUser,
+  identityOf,
+  missingFrom,
+  rolesOf,
+  type UserAccount,
+} from './account.js';
+import { claimsChanged, claimsLost } from './claims.js';
+import type { Identity } from './identity.entity.js';
 
-// The rules of standing. Google's events, administrators, imports and the directory all change an account through them.
+// The rules of account status. Security events, administrators, imports and the directory all change an account here.
 
-/** What security events set, on top of the flags that an administrator may. */
+/** The flags that Google's security events set. An administrator may set others. */
 export const GOOGLE_FLAGS = ['hijacking', 'bulk-account', 'credential-change-required'];
 
 export interface StatusChange {
   roles?: string[] | undefined;
   claims?: JsonObject | undefined;
-  /** A file cannot tell whether it is older than Google's flags, so it replaces only `ours`. */
+  /** `ours` leaves Google's flags alone. An import uses it, because a file may be older than those flags. */
   flags?: { given: string[]; replacing: 'all' | 'ours' | 'none' } | undefined;
   disabled?: boolean | undefined;
-  /** Within one second, a word that arrived `inOrder` wins. Otherwise the block does. */
+  /** Which identity the fields below apply to. Without it, they apply to all of the account's identities. */
+  provider?: Provider | undefined;
+  /** If two events have the same second, the one that arrived later wins if `inOrder` is set. Otherwise the block wins. */
   block?: { blocked: boolean; asOf: number; inOrder: boolean } | undefined;
-  /** The directory's word. It, Google's and an administrator's never lift each other. */
+  /** The Workspace, provider and admin blocks are independent: lifting one leaves the others. */
   workspaceBlock?: boolean | undefined;
   groupRoles?: string[] | undefined;
+  emailForwarding?: boolean | undefined;
   /** Unix seconds. */
   cutoff?: number | undefined;
   /** Ends the sessions even if nothing else changes. */
   signsOut?: boolean | undefined;
 }
-
-export interface AccountChange<Kind extends Account = Account> {
-  before: Account;
-  after: Kind;
-  endsSessions: boolean;
-}
-
-export const missingFrom = (list: string[], wanted: string[]): string[] =>
-  wanted.filter((it) => !list.includes(it));
 
 function flagsAfter(stored: string[], { given, replacing }: NonNullable<StatusChange['flags']>): string[] {
   if (replacing !== 'ours') return [...new Set(replacing === 'all' ? given : [...stored, ...given])];
@@ -40,56 +45,66 @@ function flagsAfter(stored: string[], { given, replacing }: NonNullable<StatusCh
 }
 
 /** Events arrive in any order, so a block or unblock counts only if no later one has been seen. */
-function isLatestBlock(
-  { blocked, asOf, inOrder }: NonNullable<StatusChange['block']>,
-  account: Account,
-): boolean {
-  return asOf > account.blocked_as_of || (asOf === account.blocked_as_of && (inOrder || blocked));
+function isLatest({ blocked, asOf, inOrder }: NonNullable<StatusChange['block']>, stored: Identity): boolean {
+  return asOf > stored.blocked_as_of || (asOf === stored.blocked_as_of && (inOrder || blocked));
 }
 
-export function changeStatus<Kind extends Account>(before: Kind, change: StatusChange): AccountChange<Kind> {
-  const { roles, claims, flags, disabled, block, cutoff = 0 } = change;
-  const after = { ...before, disabled: disabled ?? before.disabled, cutoff: Math.max(before.cutoff, cutoff) };
-  if (roles) after.roles = [...new Set(roles)];
-  const lostClaims = claims ? claimsLost(before.claims, claims) : [];
-  if (claims && lostClaims.length + claimsLost(claims, before.claims).length > 0) after.claims = claims;
-  if (change.groupRoles) after.group_roles = change.groupRoles;
+function changeIdentity(before: Identity, change: StatusChange, flags: string[] | undefined): Identity {
+  const after = { ...before };
+  if (flags && before.provider === 'google') after.flags = flags.filter((it) => GOOGLE_FLAGS.includes(it));
+  if ((change.provider ?? before.provider) !== before.provider) return after;
+  const { block, cutoff = 0 } = change;
+  if (block && isLatest(block, before)) [after.blocked, after.blocked_as_of] = [block.blocked, block.asOf];
+  after.cutoff = Math.max(before.cutoff, cutoff);
   after.workspace_blocked = change.workspaceBlock ?? before.workspace_blocked;
-  if (flags) after.flags = flagsAfter(before.flags, flags);
-  if (block && isLatestBlock(block, before))
-    [after.blocked, after.blocked_as_of] = [block.blocked, block.asOf];
-  const restricted =
-    // Tokens carry the roles and the claims, and cannot be edited.
-    lostClaims.length > 0 ||
+  after.group_roles = change.groupRoles ?? before.group_roles;
+  after.email_forwarding = change.emailForwarding ?? before.email_forwarding;
+  return after;
+}
+
+function changeUser(before: UserAccount, change: StatusChange, flags: string[] | undefined): UserAccount {
+  const { roles, claims, disabled = before.disabled } = change;
+  const after = { ...before, disabled };
+  if (roles) after.roles = [...new Set(roles)];
+  if (claims && claimsChanged(before.claims, claims).length > 0) after.claims = claims;
+  if (flags) after.flags = identityOf(before, 'google') ? missingFrom(GOOGLE_FLAGS, flags) : flags;
+  return after;
+}
+
+/** Whether the user has lost something that their tokens carry, or has been shut out. Tokens cannot be edited. */
+export function losesAccess(before: UserAccount, after: UserAccount): boolean {
+  const isShutOut = (now: Identity): boolean => {
+    const was = identityOf(before, now.provider) ?? now;
+    return (
+      (now.blocked && !was.blocked) ||
+      (now.workspace_blocked && !was.workspace_blocked) ||
+      now.cutoff > was.cutoff
+    );
+  };
+  return (
+    claimsLost(before.claims, after.claims).length > 0 ||
     missingFrom(rolesOf(after), rolesOf(before)).length > 0 ||
     (after.disabled && !before.disabled) ||
-    (after.blocked && !before.blocked) ||
-    (after.workspace_blocked && !before.workspace_blocked) ||
-    after.cutoff > before.cutoff;
-  return { before, after, endsSessions: before.user_id !== null && (restricted || change.signsOut === true) };
+    after.identities.some(isShutOut)
+  );
 }
 
-/**
- * What stays of a deleted user, under the bare `sub`: Google's word, the directory's, and a cut-off, since an ID token from before
- * would store the erased data again.
- */
-export function withoutUser(account: Account, cutoff: number): Account {
-  return Object.assign(new Account(), {
-    google_sub: account.google_sub,
-    flags: account.flags.filter((flag) => GOOGLE_FLAGS.includes(flag)),
-    blocked: account.blocked,
-    blocked_as_of: account.blocked_as_of,
-    workspace_blocked: account.workspace_blocked,
-    group_roles: account.group_roles,
-    cutoff: Math.max(account.cutoff, cutoff),
-  });
+/** Whatever takes access away ends all of the user's sessions, whichever identity opened them. */
+export function changeStatus<Kind extends Account>(before: Kind, change: StatusChange): AccountChange<Kind> {
+  const flags = change.flags && flagsAfter(flagsOf(before), change.flags);
+  const identities = before.identities.map((identity) => changeIdentity(identity, change, flags));
+  if (!hasUser(before)) return plainChange(before, { ...before, identities });
+  const after = { ...changeUser(before, change, flags), identities };
+  const endsSessions = change.signsOut === true || losesAccess(before, after);
+  return { ...plainChange(before, after as Kind), endsSessions };
 }
 
-/** Why an ID token issued at `issuedAt` opens no session, if so. The sign-in's SQL asks the same of the row. */
-export function refusalOf(
-  account: Account,
-  issuedAt: number,
-): 'account_disabled' | 'id_token_revoked' | undefined {
-  if (account.blocked || account.disabled || account.workspace_blocked) return 'account_disabled';
-  return issuedAt <= cutoffOf(account) ? 'id_token_revoked' : undefined;
+/** Whether an administrator's change takes away something that importing an older file could give back. */
+export function isRestriction(before: UserAccount, after: UserAccount): boolean {
+  return (
+    missingFrom(after.roles, before.roles).length > 0 ||
+    claimsLost(before.claims, after.claims).length > 0 ||
+    missingFrom(before.flags, after.flags).length > 0 ||
+    (after.disabled && !before.disabled)
+  );
 }

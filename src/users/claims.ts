@@ -4,7 +4,7 @@ import { isJsonObject, type JsonObject, nestsDeeperThan } from '../platform/comm
 const MAX_BYTES = 1024;
 const MAX_LEVELS = 8;
 
-/** Ours; those of JWT, OpenID Connect, OAuth and security events; and those that introspection answers with. */
+/** Names that we use, that introspection answers with, or that JWT, OpenID Connect, OAuth or security events define. */
 const RESERVED = new Set(
   `sid client_id auth_time roles email email_verified hd
    iss sub aud exp nbf iat jti typ alg kid
@@ -18,7 +18,7 @@ const RESERVED = new Set(
 export const isClaimName = (name: string): boolean =>
   /^[\w.:/#@-]{1,128}$/.test(name) && !RESERVED.has(name.toLowerCase()) && !(name in Object.prototype);
 
-/** JSON would store these as something else than they were written. */
+/** Whether the value holds a number that is too large for JSON to store exactly. */
 const isInexact = (value: unknown): boolean =>
   typeof value === 'number'
     ? Math.abs(value) > Number.MAX_SAFE_INTEGER
@@ -37,7 +37,7 @@ export function claimsProblem(claims: unknown): string | undefined {
   return Buffer.byteLength(JSON.stringify(claims)) > MAX_BYTES ? 'may be 1 KiB at most' : undefined;
 }
 
-/** `null` is none. Not a record, whose parser would drop some names unseen. */
+/** `null` means no claims. This is not `z.record`, because that would silently drop some names. */
 export const claimsSchema = z
   .unknown()
   .superRefine((claims, context) => {
@@ -52,9 +52,31 @@ const sortedKeys = (_: string, value: unknown): unknown =>
     ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
     : value;
 
-/** The names that `from` has, and `to` lacks or has another value for. */
-export function claimsLost(from: JsonObject, to: JsonObject): string[] {
-  return Object.keys(from).filter(
-    (name) => JSON.stringify(from[name], sortedKeys) !== JSON.stringify(to[name], sortedKeys),
+const canonical = (value: unknown): string => JSON.stringify(value, sortedKeys);
+
+/** The names whose values differ, or that only one side has. */
+export function claimsChanged(from: JsonObject, to: JsonObject): string[] {
+  return Object.keys({ ...from, ...to }).filter((name) => canonical(from[name]) !== canonical(to[name]));
+}
+
+/** Whether `to` still says all that `from` does. A list may have gained elements, at any depth. */
+function keeps(from: unknown, to: unknown): boolean {
+  if (Array.isArray(from) && Array.isArray(to)) {
+    // The old elements must keep their order, because an app may give the first one a meaning.
+    let found = 0;
+    for (const element of to)
+      if (found < from.length && canonical(element) === canonical(from[found])) found++;
+    return found === from.length;
+  }
+  if (!isJsonObject(from) || !isJsonObject(to)) return from === to;
+  const names = Object.keys(from);
+  return (
+    names.length === Object.keys(to).length &&
+    names.every((name) => Object.hasOwn(to, name) && keeps(from[name], to[name]))
   );
+}
+
+/** The claims of `from` that `to` removes or changes. Adding an element to a list does not count as a change. */
+export function claimsLost(from: JsonObject, to: JsonObject): string[] {
+  return Object.keys(from).filter((name) => !keeps(from[name], to[name]));
 }

@@ -14,7 +14,7 @@ export class Invitation {
   @TextColumn({ unique: true }) mailbox!: string;
   @JsonColumn() roles!: string[];
   @JsonColumn() claims!: object;
-  /** Whether it also matches an address that Google once verified, and does not vouch for. */
+  /** Whether it also matches an address that the provider verified once, but does not vouch for. */
   @BooleanColumn() any_verified!: boolean;
   @IntegerColumn() created_at!: number;
   @IntegerColumn() expires_at!: number;

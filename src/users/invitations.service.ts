@@ -1,37 +1,50 @@
 import { Injectable } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
-import { type FindOptionsWhere, LessThan, MoreThan, Repository } from 'typeorm';
+import { type FindOptionsWhere, In, LessThan, MoreThan, Repository } from 'typeorm';
 import type { Actor } from '../events/audit/audit-entry.js';
 import { AuditService } from '../events/audit/audit.service.js';
 import { Clock, DAY } from '../platform/common/clock.js';
 import { ApiError } from '../platform/common/errors.js';
-import type { JsonObject } from '../platform/common/json.js';
 import { toPage } from '../platform/common/page.js';
 import { newId } from '../platform/common/random.js';
 import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
-import { AccountStore } from './account.store.js';
-import type { UserAccount } from './account.entity.js';
+import type { AccountChange } from './account-change.js';
+import { Identity } from './identity.entity.js';
 import type { InvitationPage, InvitationQuery, InvitationView, Invite } from './invitation-views.js';
 import { toInvitationView } from './invitation-views.js';
 import { Invitation, NEVER } from './invitation.entity.js';
-import { type Addressee, mailboxOf } from './mailbox.js';
-import { changeStatus } from './account-status.js';
+import { selectForExistingUsers } from './invitations.sql.js';
+import { type Addressee, addresseeOf, mailboxOf } from './mailbox.js';
 
 const DEFAULT_LIFE = 30 * DAY;
 
-/** The audit log has an invitation's ID and not its address, which must not outlast it. */
+function userExists({ provider, user_id: userId, email, email_verified, hosted_domain }: Identity): ApiError {
+  const holder = { provider, email, emailVerified: email_verified, hostedDomain: hosted_domain };
+  const doubt = addresseeOf(holder)?.isVouchedFor
+    ? ''
+    : ' Their provider does not vouch for the address, so first check that this is the person you mean.';
+  return new ApiError(
+    'user_exists',
+    `That address belongs to the user ${userId ?? ''}. Give that user the roles and claims instead.${doubt}`,
+  );
+}
+
+/** The audit log records an invitation's ID but not its address, because the address must not outlast the invitation. */
 @Injectable()
 export class InvitationsService {
   constructor(
     @InjectRepository(Invitation) private readonly invitations: Repository<Invitation>,
+    @InjectRepository(Identity) private readonly identities: Repository<Identity>,
     private readonly database: Database,
-    private readonly accounts: AccountStore,
     private readonly audit: AuditService,
     private readonly clock: Clock,
   ) {}
 
-  /** It replaces an earlier one for the same address. */
+  /**
+   * Replaces an earlier invitation for the same address. The address of an existing user is refused: the invitation would
+   * wait unseen, and could later give back roles that were taken away.
+   */
   async invite(
     { email, roles, claims = {}, expires_at: expiry, any_verified = false }: Invite,
     actor: Actor,
@@ -48,6 +61,8 @@ export class InvitationsService {
       expires_at: expiry === null ? NEVER : expiry === undefined ? now + DEFAULT_LIFE : Date.parse(expiry),
     };
     await this.database.transaction(async (tx) => {
+      const holder = await tx.use(this.identities).findOneBy({ mailbox: invitation.mailbox });
+      if (holder) throw userExists(holder);
       await tx.use(this.invitations).upsert(invitation, ['mailbox']);
       const details = { invitation: invitation.id, roles: invitation.roles };
       await this.audit.record(tx, { type: 'invitation.created', actor, details });
@@ -74,23 +89,39 @@ export class InvitationsService {
     });
   }
 
-  /** The sign-in's SQL asks the same. */
+  /** The invitation that a sign-up would spend. */
   findFor({ mailbox, isVouchedFor }: Addressee): Promise<Invitation | null> {
     const where = { mailbox, expires_at: MoreThan(this.clock.now()) };
     return this.invitations.findOneBy(isVouchedFor ? where : { ...where, any_verified: true });
   }
 
-  /** Whether it was still there. Of two who race for it, one gets it. */
+  /** Gives false if the invitation is gone. If two sign-ups race for it, only one gets it. */
   async spend(tx: Transaction, { id }: Invitation): Promise<boolean> {
     return (await tx.use(this.invitations).delete({ id })).affected === 1;
   }
 
-  /** Gives a user that `tx` has just made what their invitation promised. */
-  async honour(tx: Transaction, { id, roles, claims }: Invitation, user: UserAccount): Promise<UserAccount> {
-    const decided = changeStatus(user, { roles, claims: claims as JsonObject });
-    await this.accounts.update(tx, [decided]);
-    const entry = { type: 'invitation.accepted', actor: { kind: 'user' }, userId: user.user_id } as const;
-    await this.audit.record(tx, { ...entry, details: { invitation: id, roles } });
-    return decided.after;
+  async recordAccepted(tx: Transaction, { id, roles }: Invitation, userId: string): Promise<void> {
+    const details = { invitation: id, roles };
+    await this.audit.record(tx, { type: 'invitation.accepted', actor: { kind: 'user' }, userId, details });
+  }
+
+  /** Withdraws the invitations for the identities that these changes take from a user. They could sign up again with one. */
+  async withdrawForLeavers(tx: Transaction, changes: AccountChange[]): Promise<void> {
+    const mailboxes = changes.flatMap(({ before, after, unlinked }) => {
+      const leaves = ({ provider }: Identity): boolean =>
+        before.id !== after.id || unlinked.some((it) => it.provider === provider);
+      return before.identities.filter(leaves).flatMap(({ mailbox }) => mailbox ?? []);
+    });
+    if (mailboxes.length === 0) return;
+    const found = await tx.use(this.invitations).findBy({ mailbox: In(mailboxes) });
+    if (found.length === 0) return;
+    await tx.use(this.invitations).delete({ mailbox: In(mailboxes) });
+    const entry = { type: 'invitation.withdrawn', actor: { kind: 'system' } } as const;
+    await this.audit.record(tx, ...found.map(({ id }) => ({ ...entry, details: { invitation: id } })));
+  }
+
+  /** Open invitations whose address belongs to a user. An earlier release accepted those, and an email can change. */
+  findForExistingUsers(limit: number): Promise<{ id: string; email: string; user_id: string }[]> {
+    return this.database.read(selectForExistingUsers(this.clock.now(), limit));
   }
 }

@@ -1,10 +1,14 @@
 import type { VerifiedIdentity } from '../providers/verified-identity.js';
 
 const GMAIL = /@g(oogle)?mail\.com$/;
+const ICLOUD = /@(icloud|me|mac)\.com$/;
 
-/** Only Gmail is known to ignore dots and suffixes. Elsewhere they may be other people. */
+/**
+ * One spelling for all the ways to write an address. Only Gmail is known to ignore dots and `+` suffixes. At other hosts,
+ * such addresses may belong to different people.
+ */
 export function mailboxOf(email: string): string {
-  // The Kelvin sign has k as its lower case, and is another letter.
+  // Some letters are left alone. The Kelvin sign, for one, would turn into an ordinary k.
   const lower = email.replace(/\p{Lu}/gu, (it) =>
     it.toLowerCase().toUpperCase() === it ? it.toLowerCase() : it,
   );
@@ -14,12 +18,16 @@ export function mailboxOf(email: string): string {
 /** Which invitation a sign-in could spend. */
 export interface Addressee {
   mailbox: string;
-  /** Anyone can have put any address on a Google account, and keeps it after the mailbox has changed hands. */
+  /** Whether the provider hosts the mailbox. Any other address stays on an account after the mailbox has changed hands. */
   isVouchedFor: boolean;
 }
 
-export function addresseeOf({ email, emailVerified, hostedDomain }: VerifiedIdentity): Addressee | undefined {
+type Holder = Pick<VerifiedIdentity, 'provider' | 'email' | 'emailVerified' | 'hostedDomain'>;
+
+export function addresseeOf({ provider, email, emailVerified, hostedDomain }: Holder): Addressee | undefined {
   if (email === null || emailVerified !== true) return undefined;
   const mailbox = mailboxOf(email);
-  return { mailbox, isVouchedFor: hostedDomain !== null || GMAIL.test(mailbox) };
+  const isVouchedFor =
+    provider === 'apple' ? ICLOUD.test(mailbox) : hostedDomain !== null || GMAIL.test(mailbox);
+  return { mailbox, isVouchedFor };
 }

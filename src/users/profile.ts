@@ -4,7 +4,7 @@ import { isJsonObject, type JsonObject, nestsDeeperThan } from '../platform/comm
 const MAX_BYTES = 8 * 1024;
 const MAX_LEVELS = 8;
 
-/** RFC 7396. A Map, so that a key such as `constructor` is only a key. */
+/** A JSON merge patch (RFC 7396). It uses a Map, so that a key such as `constructor` has no special meaning. */
 function mergePatch(target: unknown, patch: unknown): unknown {
   if (!isJsonObject(patch)) return patch;
   const merged = new Map(Object.entries(isJsonObject(target) ? target : {}));

@@ -1,45 +1,62 @@
 import { nameKey } from '../platform/database/search-indexes.js';
-import { join, Sql, sql } from '../platform/database/sql.js';
-import { emailKey } from './account.entity.js';
-import { groupRolesOf } from './extras.sql.js';
+import { join, Sql, sql, tuple } from '../platform/database/sql.js';
+import { IN_DIRECTORY } from './identity.entity.js';
 import type { Place, UserQuery } from './user-query.js';
+import { emailKey } from './user.entity.js';
 
-// Each statement reads one range of one index in its own order, and so stops after a page, however many users match.
-// All give `user_id` and `key`.
+// Each statement reads one range of one index in that index's order. So it stops after a page, however many users match.
+// All of them give the columns `id` and `key`.
 
 const text = (source: string): Sql => new Sql(source, []);
 
-/** Not LIKE, which on SQLite ignores case, and takes `_` for any letter. */
+/** Whether a JSON list has the role. LIKE would not do: on SQLite it ignores case, and it takes `_` for any letter. */
 const lists = (column: Sql, role: string): Sql => sql`replace(${column}, ${`"${role}"`}, '') <> ${column}`;
+
+const hasIdentity = (condition: Sql): Sql =>
+  sql`EXISTS (SELECT 1 FROM tokensignin_identities AS own WHERE own.user_id = users.id AND ${condition})`;
+
+const IS_FLAGGED = sql`(users.flags <> '[]' OR ${hasIdentity(sql`own.flags <> '[]'`)})`;
+
+const hasRole = (role: string): Sql =>
+  sql`(${lists(sql`users.roles`, role)} OR ${hasIdentity(lists(sql`own.group_roles`, role))})`;
 
 function filters({ email, google_sub: sub, flagged, since, until }: UserQuery): Sql[] {
   return [
-    email !== undefined && sql`email_key = ${emailKey(email)}`,
-    sub !== undefined && sql`google_sub = ${sub}`,
-    flagged !== undefined && (flagged === 'true' ? sql`flags <> '[]'` : sql`flags = '[]'`),
-    since !== undefined && sql`created_at >= ${since}`,
-    until !== undefined && sql`created_at <= ${until}`,
+    email !== undefined && sql`users.email_key = ${emailKey(email)}`,
+    sub !== undefined &&
+      sql`users.id = (SELECT user_id FROM tokensignin_identities WHERE subject = ${sub} AND provider = 'google')`,
+    flagged !== undefined && (flagged === 'true' ? IS_FLAGGED : sql`NOT ${IS_FLAGGED}`),
+    since !== undefined && sql`users.created_at >= ${since}`,
+    until !== undefined && sql`users.created_at <= ${until}`,
   ].filter((filter) => filter !== false);
 }
 
-/** Without `q` or a period: statements whose rows, merged by ID, make the page. */
+/** For a query without `q` or a period. The rows of the statements, merged by ID, make the page. */
 export function listStatements(query: UserQuery): Sql[] {
-  const { role, cursor, limit } = query;
-  const select = (id: Sql, ...more: Sql[]): Sql =>
-    sql`SELECT user_id, '' AS key FROM accounts WHERE ${join([sql`${id} > ${cursor?.userId ?? ''}`, ...more, ...filters(query)], ' AND ')}
+  const { role, flagged, cursor, limit } = query;
+  const select = (from: Sql, id: Sql, conditions: Sql[]): Sql =>
+    sql`SELECT ${id} AS id, '' AS key FROM ${from}
+      WHERE ${join([sql`${id} > ${cursor?.userId ?? ''}`, ...conditions, ...filters(query)], ' AND ')}
       ORDER BY ${id} LIMIT ${limit + 1}`;
-  if (role === undefined) return [select(sql`user_id`)];
-  return [
-    select(sql`user_id`, sql`roles <> '[]'`, lists(sql`roles`, role)),
-    // Kept from the index of IDs: the directory is the smaller table.
+  const users = (...conditions: Sql[]): Sql =>
+    select(sql`tokensignin_users AS users`, sql`users.id`, conditions);
+  const identities = (...conditions: Sql[]): Sql =>
     select(
-      sql`user_id || ''`,
-      sql`google_sub IN (SELECT google_sub FROM directory_entries WHERE ${lists(sql`roles`, role)})`,
-    ),
-  ];
+      sql`tokensignin_identities AS identities JOIN tokensignin_users AS users ON users.id = identities.user_id`,
+      sql`identities.user_id`,
+      conditions,
+    );
+  if (role !== undefined) {
+    return [
+      users(sql`roles <> '[]'`, lists(sql`roles`, role)),
+      identities(text(`(${IN_DIRECTORY})`), lists(sql`group_roles`, role)),
+    ];
+  }
+  if (flagged === 'true') return [users(sql`users.flags <> '[]'`), identities(sql`identities.flags <> '[]'`)];
+  return [users()];
 }
 
-/** The index knows only ASCII's letter case. So other letters are tried as people write names. */
+/** The index ignores case only for ASCII letters. So other letters are tried in the ways that people write names. */
 function spellings(start: string): string[] {
   const lower = start.toLowerCase();
   const capitals = [/^./u, /(?<=^|[\s-])./gu].map((first) => lower.replace(first, (it) => it.toUpperCase()));
@@ -56,19 +73,15 @@ interface Range {
 }
 
 const past = (key: Sql, value: string | number, userId: string): Sql =>
-  sql`${key} >= ${value} AND (${key}, user_id) > (${value}, ${userId})`;
+  sql`${key} >= ${value} AND (${key}, id) > (${value}, ${userId})`;
 
-/** Best first. */
+/** The index ranges that a search reads, with the best matches first. */
 function rangesFor(q: string | undefined, engine: 'sqlite' | 'postgres'): Range[] {
   if (q === undefined) {
     const key = sql`created_at`;
-    return [
-      {
-        key,
-        match: sql`created_at IS NOT NULL`,
-        after: (from) => past(key, /^-?\d{1,15}$/.test(from.key) ? Number(from.key) : 0, from.userId),
-      },
-    ];
+    const after = (from: Place): Sql =>
+      past(key, /^-?\d{1,15}$/.test(from.key) ? Number(from.key) : 0, from.userId);
+    return [{ key, match: sql`1 = 1`, after }];
   }
   const startingWith = (key: Sql, start: string): Range => ({
     key,
@@ -77,9 +90,9 @@ function rangesFor(q: string | undefined, engine: 'sqlite' | 'postgres'): Range[
   });
   return [
     {
-      key: sql`user_id`,
-      match: sql`(user_id = ${q} OR google_sub = ${q})`,
-      after: (from) => sql`user_id > ${from.userId}`,
+      key: sql`id`,
+      match: sql`id IN (SELECT user_id FROM tokensignin_identities WHERE subject = ${q} OR user_id = ${q})`,
+      after: (from) => sql`id > ${from.userId}`,
     },
     startingWith(sql`email_key`, q.toLowerCase()),
     ...['name', 'family_name'].flatMap((column) =>
@@ -89,8 +102,8 @@ function rangesFor(q: string | undefined, engine: 'sqlite' | 'postgres'): Range[
 }
 
 /**
- * With `q` or a period: a statement for each range. None gives a user whom an earlier one has.
- * With `among`, they read only those users. The inner LIMIT keeps either planner from preferring the range's index.
+ * For a query with `q` or a period: one statement for each range. None gives a user whom an earlier one gives. With
+ * `among`, they read only those users. The inner LIMIT keeps both planners from preferring the range's index then.
  */
 export function searchStatements(
   query: UserQuery,
@@ -98,30 +111,20 @@ export function searchStatements(
   among?: string[],
 ): ((from: Place | undefined) => Sql)[] {
   const { q, role, limit } = query;
-  const held =
-    role === undefined
-      ? []
-      : [sql`(${lists(sql`roles`, role)} OR ${lists(text(groupRolesOf('accounts')), role)})`];
   const source = among
-    ? sql`(SELECT * FROM accounts WHERE user_id IN (${join(
-        [...among, ''].map((id) => sql`${id}`),
-        ', ',
-      )}) LIMIT ${among.length}) accounts`
-    : sql`accounts`;
+    ? sql`(SELECT id, created_at, email_key, name, family_name, roles, flags FROM tokensignin_users
+        WHERE id IN ${tuple([...among, ''])} LIMIT ${among.length})`
+    : sql`tokensignin_users`;
   const ranges = rangesFor(q, engine);
   return ranges.map(({ key, match, after }, index) => (from) => {
-    const earlier = ranges.slice(0, index).map((range) => sql`(${range.match}) IS NOT TRUE`);
-    const where = join(
-      [
-        ...(from ? [after(from)] : []),
-        match,
-        sql`user_id IS NOT NULL`,
-        ...earlier,
-        ...held,
-        ...filters(query),
-      ],
-      ' AND ',
-    );
-    return sql`SELECT user_id, ${key} AS key FROM ${source} WHERE ${where} ORDER BY 2, 1 LIMIT ${limit + 1}`;
+    const conditions = [
+      ...(from ? [after(from)] : []),
+      match,
+      ...ranges.slice(0, index).map((earlier) => sql`(${earlier.match}) IS NOT TRUE`),
+      ...(role === undefined ? [] : [hasRole(role)]),
+      ...filters(query),
+    ];
+    return sql`SELECT id, ${key} AS key FROM ${source} AS users WHERE ${join(conditions, ' AND ')}
+      ORDER BY 2, 1 LIMIT ${limit + 1}`;
   });
 }

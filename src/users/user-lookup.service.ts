@@ -1,12 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import { AuditService } from '../events/audit/audit.service.js';
 import { printable } from '../platform/common/text.js';
+import { PROVIDERS } from '../providers/verified-identity.js';
+import { hasUser } from './account.js';
 import { type AdminUser, toAdminUser } from './user-views.js';
 import { UsersService } from './users.service.js';
 
 const idsOf = (users: AdminUser[]): string => users.map(({ id }) => id).join(', ');
 
-/** Finds whom an operator means by an ID, an email or Google's `sub`. */
+/** Finds whom an operator means by an ID, an email, or a subject at Google or Apple. */
 @Injectable()
 export class UserLookupService {
   constructor(
@@ -17,9 +19,11 @@ export class UserLookupService {
   /** An email can belong to several users. */
   async find(name: string): Promise<AdminUser[]> {
     const byId = await this.users.find(name);
-    const bySub = await this.users.list({ google_sub: name, limit: 1 });
+    const bySubject = await Promise.all(
+      PROVIDERS.map((provider) => this.users.findAccount({ provider, subject: name })),
+    );
     const byEmail = await this.users.list({ email: name, limit: 100 });
-    const all = [...(byId ? [toAdminUser(byId)] : []), ...bySub.users, ...byEmail.users];
+    const all = [...[byId, ...bySubject].filter(hasUser).map(toAdminUser), ...byEmail.users];
     if (all.length === 0) throw new Error(`No user has the ID, email or Google sub "${printable(name)}".`);
     return [...new Map(all.map((user) => [user.id, user])).values()];
   }
@@ -29,7 +33,7 @@ export class UserLookupService {
     const found = await this.find(name);
     const isProven = (user: AdminUser): boolean =>
       user.id === name ||
-      user.google_sub === name ||
+      user.identities.some(({ subject }) => subject === name) ||
       (user.email_authoritative && user.email_verified === true);
     const [user, ...others] = grants ? found.filter(isProven) : found;
     if (!user) {

@@ -4,7 +4,7 @@ import { isId, MAX_EMAIL_LENGTH } from '../platform/common/text.js';
 import { storableText } from '../platform/common/validation.js';
 import { label } from '../platform/config/setting-types.js';
 
-/** Where a page ended: at which of a search's ranges, the key within it, and the user. */
+/** Where a page ended: the search's index range, the key within that range, and the user. */
 export interface Place {
   range: number;
   key: string;
@@ -27,7 +27,7 @@ export const userQuerySchema = z.object({
     .trim()
     .min(1)
     .optional()
-    .describe('The start of a name, a family name or an email; or an ID or a Google sub.'),
+    .describe('The start of a name, a family name or an email; or an ID, or a subject at Google or Apple.'),
   email: storableText(MAX_EMAIL_LENGTH).optional().describe('The whole address, in any letter case.'),
   google_sub: storableText(255).optional(),
   role: label.optional().describe('By hand or by a group.'),

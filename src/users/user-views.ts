@@ -1,7 +1,8 @@
 import { z } from 'zod';
 import { isoTime } from '../platform/common/clock.js';
 import { label } from '../platform/config/setting-types.js';
-import { rolesOf, type UserAccount } from './account.entity.js';
+import { flagsOf, groupRolesOf, identityOf, rolesOf, type UserAccount } from './account.js';
+import { cutoffOf, identitySchema, toIdentityViews } from './identity-views.js';
 
 export const labelsSchema = z.array(label).max(32);
 
@@ -27,7 +28,8 @@ export const userSchema = z
 
 export const adminUserSchema = userSchema
   .extend({
-    google_sub: z.string(),
+    google_sub: text.describe('Null for a user who has no Google identity.'),
+    identities: z.array(identitySchema).describe('Oldest first.'),
     roles: z.array(z.string()).describe('Those set by hand.'),
     group_roles: z.array(z.string()).describe('From Workspace groups. A token has both kinds.'),
     claims: z.record(z.string(), z.unknown()).describe('At the top level of access tokens.'),
@@ -39,41 +41,50 @@ export const adminUserSchema = userSchema
   })
   .meta({ title: 'AdminUser' });
 
-export type User = z.infer<typeof userSchema>;
+export type UserView = z.infer<typeof userSchema>;
 export type AdminUser = z.infer<typeof adminUserSchema>;
 
-export function toUser(account: UserAccount): User {
+/** Google vouches for Gmail and Workspace addresses. It says nothing about an address that came from another provider. */
+function isEmailAuthoritative(user: UserAccount): boolean {
+  const source = user.identities.find(({ email }) => email !== null);
+  if (source?.provider !== 'google') return false;
+  return (
+    /@gmail\.com$/i.test(source.email ?? '') ||
+    (source.email_verified === true && source.hosted_domain !== null)
+  );
+}
+
+export function toUser(user: UserAccount): UserView {
   return {
-    id: account.user_id,
-    email: account.email,
-    email_verified: account.email_verified,
-    email_authoritative:
-      account.email !== null &&
-      (/@gmail\.com$/i.test(account.email) ||
-        (account.email_verified === true && account.hosted_domain !== null)),
-    name: account.name,
-    given_name: account.given_name,
-    family_name: account.family_name,
-    picture: account.picture,
-    locale: account.locale,
-    hosted_domain: account.hosted_domain,
-    roles: rolesOf(account),
-    profile: account.profile,
-    created_at: isoTime(account.created_at),
+    id: user.id,
+    email: user.email,
+    email_verified: user.email_verified,
+    email_authoritative: isEmailAuthoritative(user),
+    name: user.name,
+    given_name: user.given_name,
+    family_name: user.family_name,
+    picture: user.picture,
+    locale: user.locale,
+    hosted_domain: identityOf(user, 'google')?.hosted_domain ?? null,
+    roles: rolesOf(user),
+    profile: user.profile,
+    created_at: isoTime(user.created_at),
   };
 }
 
-export function toAdminUser(account: UserAccount): AdminUser {
+export function toAdminUser(user: UserAccount): AdminUser {
+  const google = identityOf(user, 'google');
   return {
-    ...toUser(account),
-    google_sub: account.google_sub,
-    roles: account.roles,
-    group_roles: account.group_roles,
-    claims: account.claims,
-    flags: account.flags,
-    disabled: account.disabled,
-    blocked_by_google: account.blocked,
-    blocked_by_workspace: account.workspace_blocked,
-    cutoff: account.cutoff === 0 ? null : isoTime(account.cutoff * 1000),
+    ...toUser(user),
+    google_sub: google?.subject ?? null,
+    identities: toIdentityViews(user),
+    roles: user.roles,
+    group_roles: groupRolesOf(user),
+    claims: user.claims,
+    flags: flagsOf(user),
+    disabled: user.disabled,
+    blocked_by_google: google?.blocked ?? false,
+    blocked_by_workspace: google?.workspace_blocked ?? false,
+    cutoff: cutoffOf(user.identities),
   };
 }

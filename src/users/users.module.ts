@@ -2,25 +2,22 @@ import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { AuditModule } from '../events/audit/audit.module.js';
 import { OutboxModule } from '../events/outbox/outbox.service.js';
-import { AccountExtrasStore } from './account-extras.store.js';
 import { AccountStore } from './account.store.js';
-import { Account } from './account.entity.js';
-import { DirectoryEntry } from './directory-entry.entity.js';
+import { BansService } from './bans.service.js';
+import { Identity } from './identity.entity.js';
 import { Invitation } from './invitation.entity.js';
 import { InvitationsService } from './invitations.service.js';
-import { UserClaims } from './user-claims.entity.js';
+import { SignUpService } from './sign-up.service.js';
 import { UserLookupService } from './user-lookup.service.js';
+import { UserSearchService } from './user-search.service.js';
+import { User } from './user.entity.js';
 import { UsersService } from './users.service.js';
 
-const providers = [AccountExtrasStore, AccountStore, InvitationsService, UserLookupService, UsersService];
+const shared = [AccountStore, BansService, InvitationsService, UserLookupService, UsersService];
 
 @Module({
-  imports: [
-    TypeOrmModule.forFeature([Account, DirectoryEntry, Invitation, UserClaims]),
-    AuditModule,
-    OutboxModule,
-  ],
-  providers,
-  exports: providers,
+  imports: [TypeOrmModule.forFeature([User, Identity, Invitation]), AuditModule, OutboxModule],
+  providers: [...shared, SignUpService, UserSearchService],
+  exports: shared,
 })
 export class UsersModule {}

@@ -4,16 +4,17 @@ import { In, IsNull, Not, Repository } from 'typeorm';
 import { isoTime } from '../platform/common/clock.js';
 import type { Health } from '../platform/common/health.js';
 import { Settings } from '../platform/config/settings.js';
-import { Account, emailKey } from '../users/account.entity.js';
-import { DirectoryEntry } from '../users/directory-entry.entity.js';
+import { Identity } from '../users/identity.entity.js';
+import { mailboxOf } from '../users/mailbox.js';
 import { DirectorySyncService } from './directory-sync.service.js';
+import { DirectoryStore } from './directory.store.js';
 import { heldMessage, lastSuccess, NONE_UNCONFIRMED, unconfirmedMessages } from './sync-state.js';
 
 @Injectable()
 export class DirectoryHealthService {
   constructor(
-    @InjectRepository(Account) private readonly accounts: Repository<Account>,
-    @InjectRepository(DirectoryEntry) private readonly entries: Repository<DirectoryEntry>,
+    @InjectRepository(Identity) private readonly identities: Repository<Identity>,
+    private readonly store: DirectoryStore,
     private readonly job: DirectorySyncService,
     private readonly settings: Settings,
   ) {}
@@ -23,7 +24,7 @@ export class DirectoryHealthService {
     if (!this.settings.workspace) {
       const detail =
         'The sync is off, but its blocks and roles still apply. Set WORKSPACE_CUSTOMER_ID, or run `tokensignin workspace forget`.';
-      return (await this.entries.exists()) ? { result: 'warn', detail } : undefined;
+      return (await this.store.hasAny()) ? { result: 'warn', detail } : undefined;
     }
     const state = await this.job.state();
     const { succeeded_at: succeededAt, held = 0, problems = [], unconfirmed = NONE_UNCONFIRMED } = state;
@@ -49,13 +50,13 @@ export class DirectoryHealthService {
     let listed = 0;
     for await (const users of this.job.api.users('current')) {
       listed += users.length;
-      const ids = new Map(users.map(({ email = '', sub }) => [emailKey(email), sub]));
-      const ours = await this.accounts.findBy({
-        email_key: In([...ids.keys()]),
+      const ids = new Map(users.map(({ email = '', sub }) => [mailboxOf(email), sub]));
+      const ours = await this.identities.findBy({
+        mailbox: In([...ids.keys()]),
         email_verified: true,
         hosted_domain: Not(IsNull()),
       });
-      const same = ours.find((account) => ids.get(account.email_key) === account.google_sub);
+      const same = ours.find((identity) => ids.get(identity.mailbox ?? '') === identity.subject);
       if (same)
         return {
           result: 'pass',

@@ -9,16 +9,18 @@ import { Database } from '../platform/database/database.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import type { DirectoryUser } from '../providers/google/directory-api.js';
 import { LifecycleService } from '../sessions/lifecycle/lifecycle.service.js';
+import { combine } from '../users/account-change.js';
+import { changeStatus } from '../users/account-status.js';
+import { type Account, groupRolesOf, missingFrom, union } from '../users/account.js';
 import { AccountStore } from '../users/account.store.js';
-import { Account } from '../users/account.entity.js';
-import { DirectoryEntry } from '../users/directory-entry.entity.js';
-import { changeStatus, missingFrom } from '../users/account-status.js';
+import { selectInDirectory } from '../users/accounts.sql.js';
+import { Identity, keyText } from '../users/identity.entity.js';
 import type { Change, Person } from './plan.js';
 
-/** Accounts in one transaction. On SQLite it holds up the event loop. */
+/** The number of accounts in one transaction. It is limited because SQLite blocks the event loop. */
 const BATCH = 50;
 
-/** Accounts in one read, for the same reason. */
+/** The number of accounts in one read, limited for the same reason. */
 const READ_STEP = 125;
 
 function entryOf({ person, blocked, gains, loses }: Change, userId: string): AuditEntry {
@@ -32,12 +34,11 @@ function entryOf({ person, blocked, gains, loses }: Change, userId: string): Aud
   };
 }
 
-/** Our side of a pass: what we hold of the directory's people, and changes to it by the usual rules. */
+/** Reads what we have stored about the directory's people, and changes it by the rules of account status. */
 @Injectable()
 export class DirectoryStore {
   constructor(
-    @InjectRepository(Account) private readonly accounts: Repository<Account>,
-    @InjectRepository(DirectoryEntry) private readonly entries: Repository<DirectoryEntry>,
+    @InjectRepository(Identity) private readonly identities: Repository<Identity>,
     private readonly database: Database,
     private readonly store: AccountStore,
     private readonly lifecycle: LifecycleService,
@@ -55,18 +56,19 @@ export class DirectoryStore {
   }
 
   private async describeFew(users: DirectoryUser[]): Promise<Person[]> {
-    const where = { google_sub: In(users.map(({ sub }) => sub)) };
-    const accounts = await this.database
-      .inQueue('revoke', this.accounts)
-      .find({ select: { google_sub: true, user_id: true }, where });
-    await yieldToEventLoop();
-    const entries = await this.database.inQueue('revoke', this.entries).findBy(where);
-    const userIds = new Map(accounts.map((it) => [it.google_sub, it.user_id]));
-    const stored = new Map(entries.map((it) => [it.google_sub, it]));
+    const found = await this.database.inQueue('revoke', this.identities).find({
+      select: { subject: true, provider: true, user_id: true, workspace_blocked: true, group_roles: true },
+      where: { provider: 'google', subject: In(users.map(({ sub }) => sub)) },
+    });
+    const stored = new Map(found.map((it) => [it.subject, it]));
     return users.map(({ sub, email, state }) => {
-      const { blocked = false, roles = [] } = stored.get(sub) ?? {};
+      const {
+        user_id: userId = null,
+        workspace_blocked: blocked = false,
+        group_roles: roles = [],
+      } = stored.get(sub) ?? {};
       // Not a spread: on Node 20 each person would get a shape of their own, which makes every read of them slow.
-      return { sub, email, state, userId: userIds.get(sub) ?? null, blocked, groupRoles: roles };
+      return { sub, email, state, userId, blocked, groupRoles: roles };
     });
   }
 
@@ -82,7 +84,7 @@ export class DirectoryStore {
         await first?.(tx);
         await this.write(tx, batch);
       }, 'revoke');
-      // What only gives is in no hurry, and on SQLite leaves half of the time to requests.
+      // Batches that only grant access are throttled on SQLite, so that requests get half of the time.
       const mayRest =
         this.database.engine === 'sqlite' &&
         [...batch.values()].every((it) => !it.blocked && !it.loses?.length);
@@ -90,13 +92,18 @@ export class DirectoryStore {
     }
   }
 
+  /** Whether the directory has blocked anyone, or given anyone a role. */
+  async hasAny(): Promise<boolean> {
+    return (await this.database.read(selectInDirectory(1))).length > 0;
+  }
+
   /** Lifts every block and takes every role that the directory gave. Gives how many accounts had any. */
   async forget(): Promise<number> {
     for (let total = 0; ;) {
-      const entries = await this.entries.find({ take: 500 });
+      const entries = await this.database.read<{ subject: string }>(selectInDirectory(500));
       if (entries.length === 0) return total;
       const people = await this.describe(
-        entries.map((it) => ({ sub: it.google_sub, email: undefined, state: 'unknown' })),
+        entries.map((it) => ({ sub: it.subject, email: undefined, state: 'unknown' })),
       );
       await this.apply(
         people.flatMap((person) =>
@@ -110,16 +117,16 @@ export class DirectoryStore {
 
   private async write(tx: Transaction, batch: Map<string, Change>): Promise<void> {
     const entries: AuditEntry[] = [];
-    const decided = (await this.store.lockAll(tx, [...batch.keys()])).map((account) => {
-      const change = batch.get(account.google_sub) as Change;
+    const keys = [...batch.keys()].map((subject) => ({ provider: 'google', subject }) as const);
+    const accounts = await this.store.lock(tx, keys);
+    const decided = keys.map((key) => {
+      const [account, change] = [accounts.get(keyText(key)) as Account, batch.get(key.subject) as Change];
       const { blocked, gains = [], loses = [] } = change;
-      if (account.user_id !== null) entries.push(entryOf(change, account.user_id));
-      return changeStatus(account, {
-        workspaceBlock: blocked,
-        groupRoles: missingFrom(loses, [...new Set([...account.group_roles, ...gains])]).sort(),
-        // An ID token from before would otherwise work again if they are restored within its hour.
-        cutoff: blocked ? this.clock.seconds() : undefined,
-      });
+      if (account.id !== null) entries.push(entryOf(change, account.id));
+      const groupRoles = missingFrom(loses, union(groupRolesOf(account), gains)).sort();
+      const first = changeStatus(account, { provider: 'google', workspaceBlock: blocked, groupRoles });
+      // Without a cut-off, an earlier ID token would work again if the person is restored within its hour.
+      return blocked ? combine(first, changeStatus(first.after, { cutoff: this.clock.seconds() })) : first;
     });
     await this.lifecycle.apply(tx, decided);
     await this.audit.record(tx, ...entries);

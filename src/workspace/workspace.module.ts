@@ -5,8 +5,7 @@ import { GoogleModule } from '../providers/google/google.module.js';
 import { JobsModule } from '../platform/jobs/jobs.service.js';
 import { LifecycleModule } from '../sessions/lifecycle/lifecycle.module.js';
 import { RevocationsModule } from '../sessions/revocations/revocations.module.js';
-import { Account } from '../users/account.entity.js';
-import { DirectoryEntry } from '../users/directory-entry.entity.js';
+import { Identity } from '../users/identity.entity.js';
 import { UsersModule } from '../users/users.module.js';
 import { DirectoryHealthService } from './directory-health.service.js';
 import { DirectorySyncService } from './directory-sync.service.js';
@@ -16,7 +15,7 @@ const providers = [DirectoryHealthService, DirectorySyncService, DirectoryStore]
 
 @Module({
   imports: [
-    TypeOrmModule.forFeature([Account, DirectoryEntry]),
+    TypeOrmModule.forFeature([Identity]),
     AuditModule,
     GoogleModule,
     JobsModule,

@@ -63,7 +63,7 @@ export class ConsoleLayoutService {
     const sentForm = method === 'POST' ? /^\/console([^?]*)/.exec(url)?.[1] : undefined;
     const { title, body } = page({
       root,
-      staffId: user.user_id,
+      staffId: user.id,
       sentForm,
       fields,
       mayChange,

@@ -8,7 +8,7 @@ import { LifecycleService } from '../../sessions/lifecycle/lifecycle.service.js'
 import { ApiError } from '../../platform/common/errors.js';
 import { type Device, sessionListSchema } from '../../sessions/session.js';
 import { SessionsService } from '../../sessions/sessions.service.js';
-import { toUser, type User, userSchema } from '../../users/user-views.js';
+import { toUser, type UserView, userSchema } from '../../users/user-views.js';
 import { UsersService } from '../../users/users.service.js';
 
 const profilePatchSchema = z.strictObject({
@@ -32,7 +32,7 @@ export class MeController {
   @Get()
   @Allow('user')
   @Describe({ summary: 'Get the signed-in user', reply: userSchema })
-  get(@Caller() { user }: SignedIn): User {
+  get(@Caller() { user }: SignedIn): UserView {
     return toUser(user);
   }
 
@@ -43,9 +43,9 @@ export class MeController {
     @Caller() { user }: SignedIn,
     @Body({ schema: profilePatchSchema }) { profile }: z.infer<typeof profilePatchSchema>,
     @From() { ip }: Device,
-  ): Promise<User> {
-    this.rateLimiter.spend('profile', user.user_id);
-    return toUser(await this.users.patchProfile(user.user_id, profile, { kind: 'user', ip }));
+  ): Promise<UserView> {
+    this.rateLimiter.spend('profile', user.id);
+    return toUser(await this.users.patchProfile(user.id, profile, { kind: 'user', ip }));
   }
 
   @Delete()
@@ -67,7 +67,7 @@ export class MeController {
   @Allow('user')
   @Describe({ summary: "List the user's sessions", reply: sessionListSchema })
   async listSessions(@Caller() { user, access }: SignedIn): Promise<z.infer<typeof sessionListSchema>> {
-    return { sessions: await this.sessions.list(user.user_id, access.claims.sid) };
+    return { sessions: await this.sessions.list(user.id, access.claims.sid) };
   }
 
   @Delete('sessions/:id')
@@ -79,7 +79,7 @@ export class MeController {
     @Param('id') id: string,
     @From() { ip }: Device,
   ): Promise<void> {
-    const ended = await this.sessions.end(id, 'ended_by_user', { kind: 'user', ip }, user.user_id);
+    const ended = await this.sessions.end(id, 'ended_by_user', { kind: 'user', ip }, user.id);
     if (!ended) throw new ApiError('not_found', 'You have no such session.');
   }
 }

@@ -91,7 +91,7 @@ export class DemoEnvironment {
     const { sub: userId } = await this.verifier.verify(accessToken);
     const user = (await (await this.admin('GET', `/users/${userId}`)).json()) as AdminUser;
     const [{ status }, ms] = await Promise.all([
-      this.google.pushEvent({ type: 'account-disabled', reason: 'hijacking', sub: user.google_sub }),
+      this.google.pushEvent({ type: 'account-disabled', reason: 'hijacking', sub: user.google_sub ?? '' }),
       this.timeUntilRevoked(accessToken),
     ]);
     return { status, ms };

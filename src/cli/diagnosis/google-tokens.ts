@@ -1,6 +1,6 @@
 import type { INestApplicationContext } from '@nestjs/common';
 import { Clock, isoTime } from '../../platform/common/clock.js';
-import { ERRORS } from '../../platform/common/errors.js';
+import { ApiError, ERRORS } from '../../platform/common/errors.js';
 import { parseJsonObject } from '../../platform/common/json.js';
 import type { Jws } from '../../platform/common/jws.js';
 import { createLog } from '../../platform/common/log.js';
@@ -13,11 +13,9 @@ import { AFTER_SIGNATURE, BEFORE_SIGNATURE } from '../../providers/google/id-tok
 import { IdTokenVerifier } from '../../providers/google/id-token.verifier.js';
 import { EVENT_CHECKS, SecurityEventVerifier } from '../../providers/google/security-event.verifier.js';
 import { NoncesService, nonceSpent } from '../../sessions/nonces.service.js';
-import { AccountExtrasStore } from '../../users/account-extras.store.js';
-import { hasUser } from '../../users/account.entity.js';
+import { hasUser, identityOf, keyOf } from '../../users/account.js';
 import { InvitationsService } from '../../users/invitations.service.js';
 import { addresseeOf } from '../../users/mailbox.js';
-import { refusalOf } from '../../users/account-status.js';
 import { UsersService } from '../../users/users.service.js';
 import { withServices } from '../standalone/with-modules.js';
 import { attempt, type Finding, judged, messageOf } from './findings.js';
@@ -34,7 +32,7 @@ async function checkInvitation(
   services: INestApplicationContext,
   google: VerifiedIdentity,
 ): Promise<Partial<Finding>> {
-  if (hasUser(await services.get(UsersService).findAccount(google.sub)))
+  if (hasUser(await services.get(UsersService).findAccount(keyOf(google))))
     return { detail: 'A known user needs none.' };
   const addressee = addresseeOf(google);
   if (!addressee) throw new Error('The token has no verified email, and so can match no invitation.');
@@ -60,15 +58,21 @@ function admissionFindings(
       return {};
     }),
     await attempt('cut-off and block', async () => {
-      const account = await services.get(UsersService).findAccount(google.sub);
-      if (!account) {
-        const isBlocked = await services.get(AccountExtrasStore).isBlocked(google.sub);
-        return isBlocked ? { result: 'fail', detail: ERRORS.account_disabled[1] } : {};
+      const users = services.get(UsersService);
+      try {
+        await users.requireAllowed(google);
+        return {};
+      } catch (error) {
+        if (!(error instanceof ApiError) || error.status >= 500) throw error;
+        const account = await users.findAccount(keyOf(google));
+        const { cutoff = 0, banned = false } = (account && identityOf(account, google.provider)) ?? {};
+        const notes = [
+          banned &&
+            `Its user was deleted while disabled. Run \`tokensignin users unban ${google.provider} ${google.sub}\`.`,
+          cutoff > 0 && `The cut-off is ${isoTime(cutoff * 1000)}.`,
+        ];
+        return { result: 'fail', detail: [error.message, ...notes.filter(Boolean)].join(' ') };
       }
-      const refusal = refusalOf(account, google.issuedAt);
-      if (!refusal) return {};
-      const cutoff = account.cutoff === 0 ? '' : ` The cut-off is ${isoTime(account.cutoff * 1000)}.`;
-      return { result: 'fail', detail: ERRORS[refusal][1] + cutoff };
     }),
     ...(settings.invitedOnly ? [await attempt('invitation', () => checkInvitation(services, google))] : []),
   ]);

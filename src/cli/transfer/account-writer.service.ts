@@ -1,6 +1,4 @@
 import { Injectable } from '@nestjs/common';
-import { InjectRepository } from '@nestjs/typeorm';
-import { Repository } from 'typeorm';
 import { type AuditEntry, COMMAND_LINE } from '../../events/audit/audit-entry.js';
 import { AuditService } from '../../events/audit/audit.service.js';
 import { ApiError } from '../../platform/common/errors.js';
@@ -9,8 +7,16 @@ import { Database, DuplicateKeyError } from '../../platform/database/database.js
 import type { Transaction } from '../../platform/database/transaction.js';
 import { LifecycleService } from '../../sessions/lifecycle/lifecycle.service.js';
 import { AccountStore } from '../../users/account.store.js';
-import { Account } from '../../users/account.entity.js';
-import { type Applied, decideAll, type Destination, type Rule, withOutcome } from './destination.js';
+import { toAdminUser } from '../../users/user-views.js';
+import {
+  type Applied,
+  decideAll,
+  type Destination,
+  idsIn,
+  keyOfLine,
+  type Rule,
+  withOutcome,
+} from './destination.js';
 import type { Incoming } from './incoming.js';
 import type { Change, Decision } from './merge.js';
 
@@ -31,10 +37,11 @@ const stageEntry = (details: JsonObject): AuditEntry => ({
   details,
 });
 
-function updateEntry({ after, changed }: Change): AuditEntry {
-  const { roles, flags, disabled, blocked } = after;
-  const details = { imported: changed, roles, flags, disabled, blocked_by_google: blocked };
-  return { type: 'user.updated', actor: COMMAND_LINE, userId: after.user_id, details };
+function updateEntry({ after, changed }: Change): AuditEntry[] {
+  if (after.id === null) return [];
+  const { roles, flags, disabled, blocked_by_google } = toAdminUser(after);
+  const details = { imported: changed, roles, flags, disabled, blocked_by_google };
+  return [{ type: 'user.updated', actor: COMMAND_LINE, userId: after.id, details }];
 }
 
 const changesAnything = (decisions: Decision[]): boolean =>
@@ -44,7 +51,6 @@ const changesAnything = (decisions: Decision[]): boolean =>
 @Injectable()
 export class AccountWriterService {
   constructor(
-    @InjectRepository(Account) private readonly accounts: Repository<Account>,
     private readonly database: Database,
     private readonly store: AccountStore,
     private readonly lifecycle: LifecycleService,
@@ -98,7 +104,7 @@ export class AccountWriterService {
       if (deletes)
         sessionsEnded += await this.lifecycle.deleteWithin(tx, deletes, COMMAND_LINE, { sendsWebhooks });
     sessionsEnded += (await this.lifecycle.apply(tx, updated, { sendsWebhooks })).length;
-    await this.audit.record(tx, ...updated.filter(({ after }) => after.user_id !== null).map(updateEntry));
+    await this.audit.record(tx, ...updated.flatMap(updateEntry));
     return { decisions, sessionsEnded };
   }
 
@@ -107,18 +113,16 @@ export class AccountWriterService {
    * meanwhile is decided again, alone: starting the batch over would only meet the next sign-in.
    */
   private async decideAndCreate(tx: Transaction, batch: Incoming[], rule: Rule): Promise<Decision[]> {
-    const found = await this.store.lockExisting(
-      tx,
-      batch.map(({ sub }) => sub),
-    );
-    const decisions = await decideAll(batch, found, tx.use(this.accounts), rule);
+    const found = await this.store.lockExisting(tx, batch.map(keyOfLine), idsIn(batch));
+    const decisions = decideAll(batch, found, rule);
     const inserted = await this.store.insert(
       tx,
       withOutcome(decisions, 'created').map(({ after }) => after),
     );
-    const late = batch.filter(
-      ({ sub }, index) => decisions[index]?.outcome === 'created' && !inserted.has(sub),
-    );
+    const late = batch.filter((_, index) => {
+      const decision = decisions[index];
+      return decision?.outcome === 'created' && !inserted.has(decision.after);
+    });
     const again = late.length > 0 ? await this.decideAndCreate(tx, late, rule) : [];
     return batch.map((line, index) => (again[late.indexOf(line)] ?? decisions[index]) as Decision);
   }

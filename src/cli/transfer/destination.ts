@@ -1,5 +1,6 @@
-import { In, type Repository } from 'typeorm';
-import type { Account } from '../../users/account.entity.js';
+import { identityOf } from '../../users/account.js';
+import type { Accounts } from '../../users/account.store.js';
+import { type IdentityKey, keyText } from '../../users/identity.entity.js';
 import type { Incoming } from './incoming.js';
 import type { Change, Decision, decide } from './merge.js';
 
@@ -20,19 +21,15 @@ export type Rule = typeof decide;
 export const withOutcome = (decisions: Decision[], ...outcomes: Change['outcome'][]): Change[] =>
   decisions.filter((it): it is Change => outcomes.some((outcome) => outcome === it.outcome));
 
-/** The real run and the dry run both decide here, which is why they agree. `found` are the batch's accounts. */
-export async function decideAll(
-  batch: Incoming[],
-  found: Account[],
-  accounts: Repository<Account>,
-  rule: Rule,
-): Promise<Decision[]> {
+export const keyOfLine = ({ sub }: Incoming): IdentityKey => ({ provider: 'google', subject: sub });
+
+export const idsIn = (batch: Incoming[]): string[] => batch.flatMap(({ id }) => id ?? []);
+
+/** The real run and the dry run both decide here, which is why they agree. `found` has the batch's subjects and IDs. */
+export function decideAll(batch: Incoming[], found: Accounts, rule: Rule): Decision[] {
   const now = Date.now();
-  const stored = new Map(found.map((account) => [account.google_sub, account]));
-  const newIds = batch.flatMap(({ sub, id }) =>
-    id === undefined || stored.get(sub)?.user_id === id ? [] : id,
+  const holders = new Map([...found.values()].map((it) => [it.id, identityOf(it, 'google')?.subject ?? '']));
+  return batch.map((line) =>
+    rule(line, found.get(keyText(keyOfLine(line))), holders.get(line.id ?? ''), now),
   );
-  const holders = newIds.length === 0 ? [] : await accounts.findBy({ user_id: In(newIds) });
-  const holderOf = new Map(holders.map((holder) => [holder.user_id, holder.google_sub]));
-  return batch.map((line) => rule(line, stored.get(line.sub), holderOf.get(line.id ?? null), now));
 }

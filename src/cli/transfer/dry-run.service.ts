@@ -2,8 +2,10 @@ import { Injectable, Module } from '@nestjs/common';
 import { InjectRepository, TypeOrmModule } from '@nestjs/typeorm';
 import { In, Repository } from 'typeorm';
 import { isLive, Session } from '../../sessions/session.entity.js';
-import { Account } from '../../users/account.entity.js';
-import { decideAll, type Destination, type Rule, withOutcome } from './destination.js';
+import { AccountStore } from '../../users/account.store.js';
+import { Identity } from '../../users/identity.entity.js';
+import { User } from '../../users/user.entity.js';
+import { decideAll, type Destination, idsIn, keyOfLine, type Rule, withOutcome } from './destination.js';
 
 /** A dry run, where a real one would begin by making the tables. */
 export function dryRunWithoutDatabase(rule: Rule): Destination {
@@ -20,18 +22,17 @@ export function dryRunWithoutDatabase(rule: Rule): Destination {
 @Injectable()
 export class DryRunService {
   constructor(
-    @InjectRepository(Account) private readonly accounts: Repository<Account>,
+    private readonly accounts: AccountStore,
     @InjectRepository(Session) private readonly sessions: Repository<Session>,
   ) {}
 
   destination(rule: Rule): Destination {
     return {
       apply: async (batch) => {
-        const found = await this.accounts.findBy({ google_sub: In(batch.map(({ sub }) => sub)) });
-        const decisions = await decideAll(batch, found, this.accounts, rule);
+        const found = await this.accounts.find(batch.map(keyOfLine), idsIn(batch));
+        const decisions = decideAll(batch, found, rule);
         const users = withOutcome(decisions, 'updated').flatMap(
-          ({ deletes, endsSessions, before }) =>
-            deletes?.user_id ?? (endsSessions ? before.user_id : null) ?? [],
+          ({ deletes, endsSessions, before }) => deletes?.id ?? (endsSessions ? before.id : null) ?? [],
         );
         const sessions = await this.sessions.findBy({ user_id: In(users) });
         return { decisions, sessionsEnded: sessions.filter((it) => isLive(it, Date.now())).length };
@@ -41,5 +42,8 @@ export class DryRunService {
 }
 
 /** Without the service's modules, which would generate a secret. */
-@Module({ imports: [TypeOrmModule.forFeature([Account, Session])], providers: [DryRunService] })
+@Module({
+  imports: [TypeOrmModule.forFeature([Identity, Session, User])],
+  providers: [AccountStore, DryRunService],
+})
 export class DryRunModule {}

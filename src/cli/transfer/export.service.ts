@@ -1,9 +1,11 @@
 import { Injectable } from '@nestjs/common';
-import { InjectRepository } from '@nestjs/typeorm';
 import { stringify } from 'csv-stringify/sync';
-import { MoreThan, Repository } from 'typeorm';
 import { isoTime, SECOND } from '../../platform/common/clock.js';
-import { Account } from '../../users/account.entity.js';
+import { Database } from '../../platform/database/database.js';
+import { type Account, flagsOf, hasUser, identityOf } from '../../users/account.js';
+import { AccountStore } from '../../users/account.store.js';
+import { selectKeysAfter } from '../../users/accounts.sql.js';
+import { type Identity, type IdentityKey, keyText } from '../../users/identity.entity.js';
 import { toCell } from './cells.js';
 import { FIELDS } from './fields.js';
 import type { Format } from './format.js';
@@ -22,34 +24,37 @@ export interface ExportTotals {
 
 const statusTime = (seconds: number): string | null => (seconds === 0 ? null : isoTime(seconds * SECOND));
 
+const googleOf = (account: Account): Identity => identityOf(account, 'google') as Identity;
+
 function toExported(account: Account): Exported {
+  const [google, user] = [googleOf(account), hasUser(account) ? account : undefined];
   return {
-    id: account.user_id,
-    google_sub: account.google_sub,
-    email: account.email,
-    email_verified: account.email_verified,
-    name: account.name,
-    given_name: account.given_name,
-    family_name: account.family_name,
-    picture: account.picture,
-    locale: account.locale,
-    hosted_domain: account.hosted_domain,
-    roles: account.roles,
-    profile: account.profile,
-    created_at: account.created_at === null ? null : isoTime(account.created_at),
-    flags: account.flags,
-    disabled: account.disabled,
-    blocked_by_google: account.blocked,
-    blocked_as_of: statusTime(account.blocked_as_of),
-    cutoff: statusTime(account.cutoff),
-    has_user: account.user_id !== null,
-    claims: account.claims,
+    id: account.id,
+    google_sub: google.subject,
+    email: google.email,
+    email_verified: google.email_verified,
+    name: google.name,
+    given_name: google.given_name,
+    family_name: google.family_name,
+    picture: google.picture,
+    locale: google.locale,
+    hosted_domain: google.hosted_domain,
+    roles: user?.roles ?? [],
+    profile: user?.profile ?? {},
+    created_at: user ? isoTime(user.created_at) : null,
+    flags: flagsOf(account),
+    disabled: user?.disabled ?? false,
+    blocked_by_google: google.blocked,
+    blocked_as_of: statusTime(google.blocked_as_of),
+    cutoff: statusTime(google.cutoff),
+    has_user: user !== undefined,
+    claims: user?.claims ?? {},
   };
 }
 
 function jsonLine(account: Account): string {
   const user = toExported(account);
-  return `${JSON.stringify(isDoubtful(account.google_sub) ? { ...user, google_sub_exact: true } : user)}\n`;
+  return `${JSON.stringify(isDoubtful(googleOf(account).subject) ? { ...user, google_sub_exact: true } : user)}\n`;
 }
 
 function csvCells(account: Account): string[] {
@@ -69,26 +74,30 @@ function csv(rows: string[][]): string {
 
 @Injectable()
 export class ExportService {
-  constructor(@InjectRepository(Account) private readonly accounts: Repository<Account>) {}
+  constructor(
+    private readonly database: Database,
+    private readonly accounts: AccountStore,
+  ) {}
 
   /** The text of an export, in the order of the subs. A page is read only when the one before has been taken. */
   async *text(format: Format, totals: ExportTotals): AsyncGenerator<string> {
     // Without the byte-order mark, Excel reads UTF-8 as the local code page.
     if (format === 'csv') yield `\uFEFF${csv([[...FIELDS]])}`;
-    for (let after = ''; ;) {
-      const page = await this.accounts.find({
-        where: { google_sub: MoreThan(after) },
-        order: { google_sub: 'ASC' },
-        take: PAGE,
-      });
-      const last = page.at(-1);
-      if (!last) return;
-      after = last.google_sub;
-      // The directory leaves a bare row for each of its people, and is read again wherever the users go.
-      const accounts = page.filter(
-        (it) => it.user_id !== null || it.blocked || it.flags.length + it.cutoff + it.blocked_as_of > 0,
+    for (let after = { subject: '', provider: '' }; ;) {
+      const keys = await this.database.read<IdentityKey>(
+        selectKeysAfter(after.subject, after.provider, PAGE),
       );
-      for (const account of accounts) totals[account.user_id === null ? 'without_user' : 'users']++;
+      const last = keys.at(-1);
+      if (!last) return;
+      after = last;
+      const found = await this.accounts.find(keys);
+      const page = keys.flatMap((key) => (key.provider === 'google' ? (found.get(keyText(key)) ?? []) : []));
+      // The directory leaves a bare row for each of its people, and is read again wherever the users go.
+      const accounts = page.filter((it) => {
+        const { blocked, flags, cutoff, blocked_as_of: asOf } = googleOf(it);
+        return it.id !== null || blocked || flags.length + cutoff + asOf > 0;
+      });
+      for (const account of accounts) totals[account.id === null ? 'without_user' : 'users']++;
       yield format === 'csv' ? csv(accounts.map(csvCells)) : accounts.map(jsonLine).join('');
     }
   }

@@ -1,7 +1,8 @@
 import { CLOCK_SKEW, SECOND } from '../../platform/common/clock.js';
 import { MAX_EMAIL_LENGTH } from '../../platform/common/text.js';
-import type { Account } from '../../users/account.entity.js';
 import { GOOGLE_FLAGS } from '../../users/account-status.js';
+import type { Identity } from '../../users/identity.entity.js';
+import type { User } from '../../users/user.entity.js';
 import type { Field, Values } from './fields.js';
 import { BadLine, quote } from './problems.js';
 import { readSub } from './sub.js';
@@ -11,6 +12,8 @@ import { readBoolean, readClaims, readId, readLabels, readProfile, readText } fr
 const TEXTS = ['email', 'name', 'given_name', 'family_name', 'picture', 'locale', 'hosted_domain'] as const;
 const MAX_TEXT_LENGTH = 65_536;
 
+type Columns = Partial<User & Pick<Identity, 'hosted_domain'>>;
+
 /** What a checked line says about an account. */
 export interface Incoming {
   sub: string;
@@ -18,7 +21,7 @@ export interface Incoming {
   /** False for an account of which only Google's word is known. */
   hasUser: boolean;
   /** Only what the line gives. It replaces what is stored. */
-  columns: Partial<Account>;
+  columns: Columns;
   block: { blocked: boolean; asOf: number } | undefined;
   cutoff: number;
 }
@@ -40,8 +43,8 @@ function statusTime(values: Values, field: Field, now: number): number {
   );
 }
 
-function readColumns(values: Values): Partial<Account> {
-  const columns: Partial<Account> = {};
+function readColumns(values: Values): Columns {
+  const columns: Columns = {};
   for (const field of TEXTS) {
     const value = values[field];
     const limit = field === 'email' ? MAX_EMAIL_LENGTH : MAX_TEXT_LENGTH;
@@ -69,7 +72,7 @@ function describesUser({
   claims = {},
   disabled,
   ...rest
-}: Partial<Account>): boolean {
+}: Columns): boolean {
   return (
     flags.some((flag) => !GOOGLE_FLAGS.includes(flag)) ||
     roles.length > 0 ||

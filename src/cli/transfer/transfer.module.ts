@@ -1,14 +1,12 @@
 import { Module } from '@nestjs/common';
-import { TypeOrmModule } from '@nestjs/typeorm';
 import { AuditModule } from '../../events/audit/audit.module.js';
 import { LifecycleModule } from '../../sessions/lifecycle/lifecycle.module.js';
-import { Account } from '../../users/account.entity.js';
 import { UsersModule } from '../../users/users.module.js';
 import { AccountWriterService } from './account-writer.service.js';
 import { ExportService } from './export.service.js';
 
 @Module({
-  imports: [TypeOrmModule.forFeature([Account]), AuditModule, LifecycleModule, UsersModule],
+  imports: [AuditModule, LifecycleModule, UsersModule],
   providers: [AccountWriterService, ExportService],
 })
 export class TransferModule {}

@@ -77,7 +77,7 @@ export class AccessGuard implements CanActivate {
 
   private async onOwnPage(request: FastifyRequest, finding: Promise<SignedIn | Staff>): Promise<unknown> {
     const caller = await finding;
-    requirePageUser(request, caller.user.user_id);
+    requirePageUser(request, caller.user.id);
     return caller;
   }
 }

@@ -13,7 +13,7 @@ import type { Actor } from '../../events/audit/audit-entry.js';
 import type { ErrorCode } from '../../platform/common/errors.js';
 import type { Device } from '../../sessions/session.js';
 import type { AccessToken } from '../../sessions/tokens/access-tokens.service.js';
-import type { UserAccount } from '../../users/account.entity.js';
+import type { UserAccount } from '../../users/account.js';
 import { TokenCheckedGuard } from './token-checked.guard.js';
 
 export type Callers =

@@ -3,7 +3,7 @@ import type { FastifyRequest } from 'fastify';
 import { Clock, HOUR, SECOND } from '../../platform/common/clock.js';
 import { ApiError } from '../../platform/common/errors.js';
 import { Settings } from '../../platform/config/settings.js';
-import { rolesOf } from '../../users/account.entity.js';
+import { rolesOf } from '../../users/account.js';
 import { isSafeMethod, OriginsService } from './origins.service.js';
 import type { Staff } from './route.decorator.js';
 import { SessionAuthService } from './session-auth.service.js';
@@ -28,6 +28,6 @@ export class StaffAuthService {
       this.origins.requireOwn(request.headers);
       if (!mayChange) throw new ApiError('sign_in_again');
     }
-    return { user, mayChange, actor: { kind: 'admin', id: user.user_id, ip: request.device.ip } };
+    return { user, mayChange, actor: { kind: 'admin', id: user.id, ip: request.device.ip } };
   }
 }

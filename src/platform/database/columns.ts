@@ -1,4 +1,4 @@
-import { Column, type ObjectLiteral, type Repository, type ValueTransformer, VirtualColumn } from 'typeorm';
+import { Column, type ObjectLiteral, type Repository, type ValueTransformer } from 'typeorm';
 import type { SqlValue } from './sql.js';
 
 // We store only text and integers in both databases. All conversions to and from other types are in this
@@ -30,14 +30,6 @@ export const BooleanColumn = (options?: Options): PropertyDecorator =>
   Column('bigint', { ...options, transformer: AS_INTEGER });
 
 export const JsonColumn = (): PropertyDecorator => Column('text', { transformer: AS_JSON });
-
-/**
- * A read-only value that a subquery loads with each row. `query` receives the alias of the entity's table.
- */
-export const SubqueryColumn = (
-  kind: 'boolean' | 'json',
-  query: (table: string) => string,
-): PropertyDecorator => VirtualColumn('text', { query, transformer: kind === 'json' ? AS_JSON : AS_INTEGER });
 
 /**
  * Converts a row from plain SQL to the entity's property types, in place. The row may have only some columns.

@@ -10,7 +10,7 @@ import { Sql, type SqlValue } from './sql.js';
 
 const PAGE = 1000;
 
-/** The database numbers their rows, and must go on from the last. */
+/** The database generates the IDs of these tables, so their sequences must continue after the copied rows. */
 const COUNTED: Table[] = ['audit_events'];
 
 type Table = keyof typeof TABLES;
@@ -23,12 +23,15 @@ export interface CopyProgress {
   rows: number;
 }
 
+const anonymous = (): string => '?';
+const numbered = (index: number): string => `$${index + 1}`;
+
 const refusal = (reason: string): Error => new SchemaError(`${reason} Nothing was moved.`);
 
-/** Gives `take` each page as JSON, and gives a digest of them all. Both engines order keys by their bytes. */
+/** Passes each page of a table to `take` as JSON, and returns a digest of all pages. Both engines sort keys by their bytes. */
 async function scan(
   read: Read,
-  mark: '?' | '$1',
+  mark: (index: number) => string,
   table: Table,
   progress: CopyProgress,
   take?: (json: string) => Promise<unknown>,
@@ -38,10 +41,11 @@ async function scan(
   let taking: Promise<unknown> | undefined;
   Object.assign(progress, { table, rows: 0 });
   for (;;) {
-    const where = after.length > 0 ? `WHERE ${key} > ${mark}` : '';
+    const where =
+      after.length > 0 ? `WHERE (${key.join()}) > (${key.map((_, index) => mark(index)).join()})` : '';
     // SQLite never yields by itself, and the target writes one page while we read the next.
     const reading = yieldToEventLoop().then(() =>
-      read(`SELECT * FROM ${table} ${where} ORDER BY ${key} LIMIT ${PAGE}`, after),
+      read(`SELECT * FROM ${table} ${where} ORDER BY ${key.join()} LIMIT ${PAGE}`, after),
     );
     const [rows] = await Promise.all([reading, taking]);
     if (rows.length === 0) return digest.digest('hex');
@@ -49,7 +53,7 @@ async function scan(
     digest.update(json);
     taking = take?.(json);
     progress.rows += rows.length;
-    after = [rows.at(-1)?.[key] ?? null];
+    after = key.map((column) => rows.at(-1)?.[column] ?? null);
   }
 }
 
@@ -65,10 +69,13 @@ async function fill(
   await target.query('SET LOCAL idle_in_transaction_session_timeout = 0; SET LOCAL statement_timeout = 0');
 
   for (const table of Object.keys(TABLES) as Table[]) {
-    // The migrations put a first row in some.
+    // The migrations put a first row in some tables.
     await target.query(`TRUNCATE ${table}`);
     const insert = `INSERT INTO ${table} OVERRIDING SYSTEM VALUE SELECT * FROM json_populate_recordset(NULL::${table}, $1)`;
-    digests.set(table, await scan(readSource, '?', table, progress, (json) => target.query(insert, [json])));
+    digests.set(
+      table,
+      await scan(readSource, anonymous, table, progress, (json) => target.query(insert, [json])),
+    );
     counts[table] = progress.rows;
     await target.query(`ANALYZE ${table}`);
   }
@@ -77,7 +84,7 @@ async function fill(
 
   progress.stage = 'checking the copy of';
   for (const [table, digest] of digests) {
-    if ((await scan(readTarget, '$1', table, progress)) !== digest)
+    if ((await scan(readTarget, numbered, table, progress)) !== digest)
       throw refusal(
         `The copy of ${table} differs from its source. Check that the target's encoding is UTF8.`,
       );
@@ -85,7 +92,7 @@ async function fill(
 
   progress.stage = 'looking for changes in';
   for (const [table, digest] of digests) {
-    if ((await scan(readSource, '?', table, progress)) !== digest)
+    if ((await scan(readSource, anonymous, table, progress)) !== digest)
       throw refusal(
         `The source changed during the move, in ${table}. Stop whatever writes to it, and move again.`,
       );

@@ -15,8 +15,8 @@ async function withRunner<T>(source: DataSource, work: (runner: QueryRunner) => 
 }
 
 /**
- * One transaction, under a lock: replicas may start together. `fill` runs within it, and is told whether the tables
- * are new. So nobody sees them before it is done.
+ * Runs all pending migrations in one transaction, under a lock, because replicas may start together. `fill` runs in the
+ * same transaction, and is told whether the tables are new. So nobody sees them before it is done.
  */
 export function migrate(
   source: DataSource,
@@ -56,7 +56,7 @@ export async function ensureSchema(source: DataSource, site: Site, mode: Migrati
       await migrate(source, site);
       return;
     } catch (error) {
-      // It gave way to whoever holds a table.
+      // Retry only if the migration gave up waiting for a lock.
       if ((error as { code?: unknown }).code !== '55P03') throw error;
     }
     await delay(1000);

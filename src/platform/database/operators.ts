@@ -17,11 +17,6 @@ export function HasMember(key: string, value: string): FindOperator<never> {
   }) as FindOperator<never>;
 }
 
-/** Matches an empty JSON array. */
-export function IsEmptyList(): FindOperator<string> {
-  return Raw((column) => `${column} = '[]'`) as FindOperator<string>;
-}
-
 /**
  * Matches the audit log's actor. It repeats the condition of a partial index, so that the planner can use
  * that index.

@@ -1,12 +1,12 @@
 import pg from 'pg';
 import type { QueryRunner } from 'typeorm';
-import { MIGRATIONS_TABLE, SchemaError, TABLES } from './schema.js';
+import { MIGRATIONS_TABLE, SchemaError, TABLES, VIEWS } from './schema.js';
 import { Sql } from './sql.js';
 
-// Hosts with a data API grant every new table to the roles as which it runs strangers' queries. Only those roles lose
-// access here. Row security, or revoking from all, would also stop a backup, or a service that does not own its tables.
+// A host with a data API grants every new table to the roles that run the public's queries. Only those roles lose access
+// here. Row security, or revoking from everyone, would also stop backups, and a service that does not own its tables.
 
-const NAMES = `ARRAY['${[...Object.keys(TABLES), MIGRATIONS_TABLE].join("', '")}']`;
+const NAMES = `ARRAY['${[...Object.keys(TABLES), ...VIEWS, MIGRATIONS_TABLE].join("', '")}']`;
 
 /** Our tables in the schema `$1`, and their sequences. */
 const OURS = `
@@ -32,7 +32,7 @@ export async function closeToDataApi(runner: QueryRunner, schema: string): Promi
     runner.query(EXPOSED, [schema, reachable]) as Promise<{ role: string; name: string }[]>;
   for (const { role, name } of await exposed(false)) {
     const [table, grantee] = [[schema, name].map(pg.escapeIdentifier).join('.'), pg.escapeIdentifier(role)];
-    // A replica that starts beside us may be revoking the same. What counts is what is left.
+    // Another replica may be revoking the same grant at this moment. So errors are ignored, and the result is checked below.
     await runner.query(
       `DO $$ BEGIN REVOKE ALL ON ${table} FROM ${grantee}; EXCEPTION WHEN OTHERS THEN END $$`,
     );
@@ -46,7 +46,7 @@ export async function closeToDataApi(runner: QueryRunner, schema: string): Promi
   );
 }
 
-/** The other roles that were granted a way to make themselves an administrator. */
+/** Selects the other roles that can write to our tables, and so could make themselves administrators. */
 export const otherWriters = (schema: string): Sql =>
   new Sql(
     `WITH ${OURS} SELECT DISTINCT CASE WHEN grantee = 0 THEN 'PUBLIC' ELSE pg_get_userbyid(grantee) END AS role

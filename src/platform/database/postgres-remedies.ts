@@ -26,6 +26,10 @@ const REMEDIES: [RegExp, string][] = [
     /^42P07 /,
     'Another program has a table of that name. Set DATABASE_SCHEMA=tokensignin, or add ?schema=tokensignin to the URL.',
   ],
+  [
+    /^2BP01 /,
+    'A view or a foreign key of another program depends on a table that this upgrade replaces. Drop it, start again, and then point it at tokensignin_users.',
+  ],
   [/^42501 must be owner/, "A migration needs the tables' owner. Start once with that role's URL."],
   [
     /^42501 .* for (table|relation)/,

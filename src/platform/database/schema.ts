@@ -6,23 +6,25 @@ import { ThirdFormat1798070400000 } from './migrations/1798070400000-third-forma
 export const MIGRATIONS = [InitialSchema1797724800000, SecondFormat1797811200000, ThirdFormat1798070400000];
 export const MIGRATIONS_TABLE = 'tokensignin_migrations';
 
-/** Every table with its key. Those that each change writes to come last, where a move looks last for changes. */
+/** Every table with its key. The tables that every change writes to come last, so that a move checks them last. */
 export const TABLES = {
-  accounts: 'google_sub',
-  sessions: 'id',
-  spent_nonces: 'hash',
-  security_events: 'jti_hash',
-  signing_keys: 'kid',
-  everyone_ended: 'id',
-  invitations: 'id',
-  directory_entries: 'google_sub',
-  user_claims: 'user_id',
-  webhook_events: 'id',
-  jobs: 'name',
-  revocations: 'seq',
-  audit_events: 'id',
-  revocation_head: 'id',
+  tokensignin_users: ['id'],
+  tokensignin_identities: ['subject', 'provider'],
+  sessions: ['id'],
+  spent_nonces: ['hash'],
+  security_events: ['jti_hash'],
+  signing_keys: ['kid'],
+  everyone_ended: ['id'],
+  invitations: ['id'],
+  webhook_events: ['id'],
+  jobs: ['name'],
+  revocations: ['seq'],
+  audit_events: ['id'],
+  revocation_head: ['id'],
 };
+
+/** These stand in for tables of format 2, for a replica of that release that is still running. This release never reads them. */
+export const VIEWS = ['accounts', 'directory_entries', 'user_claims'];
 
 export class SchemaError extends Error {}
 
@@ -32,10 +34,10 @@ export class EmptySchemaError extends SchemaError {}
 export const noDatabaseAt = (file: string): Error =>
   new EmptySchemaError(`There is no database at ${file}. Check DATA_DIR.`);
 
-/** `apply` runs what is pending. `require` changes nothing, for tools that only look. */
+/** `apply` runs the pending migrations. `require` changes nothing, and is for commands that only read. */
 export type MigrationMode = 'apply' | 'require';
 
-/** The migrations still to run, given those applied. Refuses a database that has any we do not know. */
+/** Returns the migrations that have not been applied. Throws if the database has one that we do not know. */
 export function pendingAfter(applied: { name: string }[]): string[] {
   const known = MIGRATIONS.map((migration) => migration.name);
   const names = applied.map(({ name }) => name);

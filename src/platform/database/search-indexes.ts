@@ -1,6 +1,6 @@
 type EngineName = 'sqlite' | 'postgres';
 
-/** The start of a name, as it is searched. Both engines then put only ASCII in lower case, and order by bytes. */
+/** The search key for a name. With this expression, both engines lower the case of ASCII only, and sort by bytes. */
 export const nameKey = (column: string, engine: EngineName): string =>
   `lower(substr(${column}, 1, 64)${engine === 'postgres' ? ' COLLATE "C"' : ''})`;
 
@@ -15,13 +15,21 @@ export interface SearchIndex {
  * PostgreSQL they must be built outside a transaction, or they would stop the running replicas.
  */
 export const searchIndexes = (engine: EngineName): SearchIndex[] => [
-  { name: 'accounts_by_name', table: 'accounts', definition: `(${nameKey('name', engine)}, user_id)` },
   {
-    name: 'accounts_by_family_name',
-    table: 'accounts',
-    definition: `(${nameKey('family_name', engine)}, user_id)`,
+    name: 'tokensignin_users_by_name',
+    table: 'tokensignin_users',
+    definition: `(${nameKey('name', engine)}, id)`,
   },
-  { name: 'accounts_by_creation', table: 'accounts', definition: '(created_at, user_id)' },
-  { name: 'accounts_with_roles', table: 'accounts', definition: `(user_id, roles) WHERE roles <> '[]'` },
+  {
+    name: 'tokensignin_users_by_family_name',
+    table: 'tokensignin_users',
+    definition: `(${nameKey('family_name', engine)}, id)`,
+  },
+  { name: 'tokensignin_users_by_creation', table: 'tokensignin_users', definition: '(created_at, id)' },
+  {
+    name: 'tokensignin_users_with_roles',
+    table: 'tokensignin_users',
+    definition: `(id, roles) WHERE roles <> '[]'`,
+  },
   { name: 'audit_events_by_actor', table: 'audit_events', definition: `(actor, id) WHERE actor <> 'user'` },
 ];

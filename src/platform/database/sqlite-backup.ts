@@ -17,6 +17,8 @@ export function copyAndCheck(source: string, copy: string): number {
   return reading(copy, (database) => {
     const verdict = String(database.pragma('integrity_check(1)', { simple: true }));
     if (verdict !== 'ok') throw new Error(`the copy fails its integrity check (${verdict})`);
-    return database.prepare('SELECT count(user_id) FROM accounts').pluck().get() as number;
+    const hasUsers = database.prepare("SELECT 1 FROM sqlite_master WHERE name = 'tokensignin_users'").get();
+    const count = hasUsers ? 'SELECT count(*) FROM tokensignin_users' : 'SELECT count(user_id) FROM accounts';
+    return database.prepare(count).pluck().get() as number;
   });
 }

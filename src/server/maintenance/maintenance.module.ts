@@ -12,8 +12,8 @@ import { RevocationsModule } from '../../sessions/revocations/revocations.module
 import { Session } from '../../sessions/session.entity.js';
 import { SpentNonce } from '../../sessions/spent-nonce.entity.js';
 import { TokensModule } from '../../sessions/tokens/tokens.module.js';
-import { Account } from '../../users/account.entity.js';
 import { Invitation } from '../../users/invitation.entity.js';
+import { UsersModule } from '../../users/users.module.js';
 import { WebhooksModule } from '../../webhooks/webhooks.module.js';
 import { WorkspaceModule } from '../../workspace/workspace.module.js';
 import { BackgroundWorkService } from './background-work.service.js';
@@ -23,7 +23,6 @@ import { SweeperService } from './sweeper.service.js';
 @Module({
   imports: [
     TypeOrmModule.forFeature([
-      Account,
       AuditRecord,
       Invitation,
       LogEntry,
@@ -38,6 +37,7 @@ import { SweeperService } from './sweeper.service.js';
     LifecycleModule,
     RevocationsModule,
     TokensModule,
+    UsersModule,
     WebhooksModule,
     WorkspaceModule,
   ],

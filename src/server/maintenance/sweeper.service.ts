@@ -1,12 +1,11 @@
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { Injectable } from '@nestjs/common';
 import { InjectRepository } from '@nestjs/typeorm';
-import { type FindOptionsWhere, In, IsNull, LessThan, type ObjectLiteral, Repository } from 'typeorm';
+import { type FindOptionsWhere, In, LessThan, type ObjectLiteral, Repository } from 'typeorm';
 import { AuditRecord } from '../../events/audit/audit-record.entity.js';
 import { Clock, CLOCK_SKEW, SECOND } from '../../platform/common/clock.js';
 import { idAt } from '../../platform/common/random.js';
 import { Settings } from '../../platform/config/settings.js';
-import { IsEmptyList } from '../../platform/database/operators.js';
 import { EVENT_MEMORY } from '../../providers/google/security-event.js';
 import { SeenEvent } from '../../providers/google/seen-event.entity.js';
 import { EveryoneService } from '../../sessions/lifecycle/everyone.service.js';
@@ -15,7 +14,7 @@ import { LogEntry } from '../../sessions/revocations/log-entry.entity.js';
 import { LogFollowerService } from '../../sessions/revocations/log-follower.service.js';
 import { Session } from '../../sessions/session.entity.js';
 import { SpentNonce } from '../../sessions/spent-nonce.entity.js';
-import { Account } from '../../users/account.entity.js';
+import { AccountStore } from '../../users/account.store.js';
 import { Invitation } from '../../users/invitation.entity.js';
 
 export const SWEEP_BATCH = 250;
@@ -36,18 +35,18 @@ function deleting<Entity extends ObjectLiteral>(
   };
 }
 
-/** Deletes expired rows in small batches. Nothing relies on it: an expired row is already treated as gone. */
+/** Deletes expired rows in small batches. Nothing depends on this, because an expired row already counts as gone. */
 @Injectable()
 export class SweeperService {
   constructor(
     @InjectRepository(Session) private readonly sessions: Repository<Session>,
     @InjectRepository(SpentNonce) private readonly nonces: Repository<SpentNonce>,
     @InjectRepository(SeenEvent) private readonly events: Repository<SeenEvent>,
-    @InjectRepository(Account) private readonly accounts: Repository<Account>,
     @InjectRepository(Invitation) private readonly invitations: Repository<Invitation>,
     @InjectRepository(WebhookEvent) private readonly webhooks: Repository<WebhookEvent>,
     @InjectRepository(LogEntry) private readonly log: Repository<LogEntry>,
     @InjectRepository(AuditRecord) private readonly audit: Repository<AuditRecord>,
+    private readonly accounts: AccountStore,
     private readonly everyone: EveryoneService,
     private readonly follower: LogFollowerService,
     private readonly settings: Settings,
@@ -72,19 +71,14 @@ export class SweeperService {
         received_at: LessThan(forgotten),
         expires_at: LessThan(now),
       })),
-      // By now every ID token from before the cut-off has expired, and no older event is applied. Blocks and flags stay.
-      deleting(this.accounts, 'google_sub', () => ({
-        user_id: IsNull(),
-        blocked: false,
-        flags: IsEmptyList(),
-        standing_changed_at: LessThan(forgotten),
-      })),
+      // By now every ID token from before the cut-off has expired, and no older event would be applied.
+      () => this.accounts.forget(forgotten, SWEEP_BATCH),
       () => this.sweepLog(now),
       () => this.sweepAudit(now),
     ];
   }
 
-  /** From the start only, and never the last entry: readers rely on a log without gaps. */
+  /** Deletes only from the start of the log, and never its last entry, because readers rely on a log without gaps. */
   private async sweepLog(now: number): Promise<number> {
     const oldest = await this.log.find({ order: { seq: 'ASC' }, take: SWEEP_BATCH + 1 });
     const heldFrom = this.follower.window.first?.seq ?? 0;

@@ -9,15 +9,15 @@ import { Database } from '../../platform/database/database.js';
 import { SessionsService } from '../sessions.service.js';
 import { KeyRotationService } from '../tokens/key-rotation.service.js';
 import { EveryoneEnded } from '../../users/everyone-ended.entity.js';
-import { countEnded, deleteUnused, selectEnded } from './everyone.sql.js';
+import { countEnded, deleteEnded, selectEnded } from './everyone.sql.js';
 
-/** Up to so many are also announced one by one, for followers that close sockets by session. More would swamp them. */
+/** Up to this many sessions are also announced one by one, for followers that close sockets by session. More would overload them. */
 export const MAX_ANNOUNCED = 10_000;
 
-/** Rows at a time. On SQLite each step holds up the event loop. */
+/** Rows per step. They are limited because SQLite blocks the event loop. */
 const [COUNT_STEP, SWEEP_STEP] = [10_000, 500];
 
-/** How long the sweep leaves the rows to be counted. */
+/** The sweep leaves the rows for this long, so that they can be counted. */
 const COUNTING_TIME = 30 * SECOND;
 
 /** Ends everyone's sessions in one small transaction, however many they are. */
@@ -46,7 +46,7 @@ export class EveryoneService {
       await this.audit.record(tx, { type: 'sessions.ended', actor, details: { everyone: true } });
       return [last, now];
     }, 'revoke');
-    // An ID token from within this second is refused. One that is made after our answer must not be.
+    // ID tokens from this second are refused. So we answer in the next second, and a token made after that works.
     const nextSecond = delay(SECOND - (this.clock.now() % SECOND) + 1);
 
     let total = 0;
@@ -59,23 +59,22 @@ export class EveryoneService {
     return total;
   }
 
-  /** Nothing relies on it, but a replica of format 1. */
+  /** Deletes the rows of the ended sessions. They already count as ended, so this only frees space. */
   async sweep(signal?: AbortSignal): Promise<void> {
     const { ended_at: endedAt, swept } = await this.state.findOneByOrFail({ id: 1 });
     if (!swept && this.clock.now() > endedAt + COUNTING_TIME) await this.removeRows(endedAt, false, signal);
   }
 
-  /** A session that a replica of format 1 has renewed since is always announced: its token has the new key. */
-  private async removeRows(endedAt: number, announcesAll: boolean, signal?: AbortSignal): Promise<void> {
+  private async removeRows(endedAt: number, announces: boolean, signal?: AbortSignal): Promise<void> {
     for await (const { after, last } of this.pages(SWEEP_STEP, 0, endedAt)) {
       if (signal?.aborted) return;
       await this.database.transaction(async (tx) => {
-        if (!announcesAll) await tx.query(deleteUnused(after, last, endedAt));
-        const left = await tx.query<{ id: string }>(selectEnded(after, last, endedAt));
+        if (!announces) return void (await tx.query(deleteEnded(after, last, endedAt)));
+        const ended = await tx.query<{ id: string }>(selectEnded(after, last, endedAt));
         await this.sessions.remove(
           tx,
           'id',
-          left.map(({ id }) => id),
+          ended.map(({ id }) => id),
         );
       });
     }

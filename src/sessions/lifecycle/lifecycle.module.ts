@@ -7,6 +7,7 @@ import { TokensModule } from '../tokens/tokens.module.js';
 import { EveryoneEnded } from '../../users/everyone-ended.entity.js';
 import { UsersModule } from '../../users/users.module.js';
 import { EveryoneService } from './everyone.service.js';
+import { IdentitiesService } from './identities.service.js';
 import { LifecycleService } from './lifecycle.service.js';
 import { UserDataService } from './user-data.service.js';
 
@@ -19,7 +20,7 @@ import { UserDataService } from './user-data.service.js';
     TokensModule,
     UsersModule,
   ],
-  providers: [EveryoneService, LifecycleService, UserDataService],
-  exports: [EveryoneService, LifecycleService, UserDataService],
+  providers: [EveryoneService, IdentitiesService, LifecycleService, UserDataService],
+  exports: [EveryoneService, IdentitiesService, LifecycleService, UserDataService],
 })
 export class LifecycleModule {}

@@ -4,23 +4,27 @@ import type { Actor } from '../../events/audit/audit-entry.js';
 import { AuditService } from '../../events/audit/audit.service.js';
 import { Clock } from '../../platform/common/clock.js';
 import { ApiError } from '../../platform/common/errors.js';
+import type { JsonObject } from '../../platform/common/json.js';
 import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { OutboxService } from '../../events/outbox/outbox.service.js';
 import type { EndedSession } from '../ending.sql.js';
 import { SessionsService } from '../sessions.service.js';
+import { type AccountChange, changedColumns } from '../../users/account-change.js';
+import { changeStatus, isRestriction } from '../../users/account-status.js';
+import type { UserAccount } from '../../users/account.js';
 import { AccountStore } from '../../users/account.store.js';
-import { changedColumns, type UserAccount } from '../../users/account.entity.js';
 import { claimsSchema } from '../../users/claims.js';
-import { changeStatus, type AccountChange, withoutUser } from '../../users/account-status.js';
+import { deleteUser } from '../../users/identity-rules.js';
+import { InvitationsService } from '../../users/invitations.service.js';
+import { eventsOf } from '../../users/user-events.js';
 import { type AdminUser, labelsSchema, toAdminUser } from '../../users/user-views.js';
-import { eventOf } from './user-events.js';
 
 export const userChangeSchema = z.strictObject({
   roles: labelsSchema.optional().describe('Replaces the roles. Taking one away ends the sessions.'),
   claims: claimsSchema
     .optional()
-    .describe('Replaces the claims. Changing or removing one ends the sessions.'),
+    .describe('Replaces the claims. Changing or removing one ends the sessions. Adding to a list does not.'),
   disabled: z.boolean().optional().describe('Disabling ends the sessions.'),
   flags: labelsSchema.optional().describe('Replaces the flags.'),
 });
@@ -33,104 +37,127 @@ export interface Target {
   sessionId?: string;
 }
 
+interface DeleteOptions {
+  /** The audit entries up to this ID have been erased already. */
+  erasedUpTo?: number;
+  sendsWebhooks?: boolean;
+  details?: JsonObject | undefined;
+}
+
 export const noSuchUser = (): ApiError => new ApiError('not_found', 'There is no such user.');
 
-/** Changes that concern a user and their sessions together. Routes, commands and Google's events share them. */
+/** Changes that concern a user and their sessions together. Routes, commands and security events all use them. */
 @Injectable()
 export class LifecycleService {
   constructor(
     private readonly database: Database,
     private readonly accounts: AccountStore,
+    private readonly invitations: InvitationsService,
     private readonly sessions: SessionsService,
     private readonly outbox: OutboxService,
     private readonly audit: AuditService,
     private readonly clock: Clock,
   ) {}
 
-  /** Stores what the rules of standing decided of locked accounts. Gives the sessions that it ended. */
+  /** Carries out changes to locked accounts, with their webhooks and revocations. Gives the sessions that it ended. */
   async apply(
     tx: Transaction,
-    decided: AccountChange[],
+    changes: AccountChange[],
     { sendsWebhooks = true } = {},
   ): Promise<EndedSession[]> {
-    const userIds = decided.flatMap(({ before, endsSessions }) =>
-      endsSessions ? (before.user_id ?? []) : [],
-    );
+    await this.invitations.withdrawForLeavers(tx, changes);
     const [, , ended] = await Promise.all([
-      sendsWebhooks && this.queueWebhooks(tx, decided),
-      this.accounts.update(tx, decided),
-      this.sessions.remove(tx, 'user_id', userIds),
+      sendsWebhooks && this.queueWebhooks(tx, changes),
+      this.accounts.save(tx, changes),
+      this.endSessionsFor(tx, changes),
     ]);
     return ended;
   }
 
-  /** Queues the webhooks for these changes. */
-  queueWebhooks(tx: Transaction, decided: AccountChange[]): Promise<void> {
-    return this.outbox.queue(tx, decided.flatMap(eventOf));
+  queueWebhooks(tx: Transaction, changes: AccountChange[]): Promise<void> {
+    return this.outbox.queue(tx, changes.flatMap(eventsOf));
+  }
+
+  /** All sessions are deleted in one statement, because no session may be locked after the revocation log. */
+  private async endSessionsFor(tx: Transaction, changes: AccountChange[]): Promise<EndedSession[]> {
+    const ending = changes.filter((it) => it.endsSessions || it.unlinked.length > 0);
+    const userIds = ending.flatMap(({ before }) => before.id ?? []);
+    if (ending.every((it) => it.endsSessions)) return this.sessions.remove(tx, 'user_id', userIds);
+    const sessions = (await this.sessions.ownedBy(tx, userIds)).filter((session) =>
+      ending.some(
+        ({ before, endsSessions, unlinked }) =>
+          before.id === session.user_id &&
+          (endsSessions || unlinked.some(({ provider }) => provider === session.provider)),
+      ),
+    );
+    return this.sessions.remove(
+      tx,
+      'id',
+      sessions.map(({ id }) => id),
+    );
   }
 
   /** `decide` sees the user under the lock, so that adding one role cannot undo the removal of another. */
   update(userId: string, decide: (user: AdminUser) => UserChange, actor: Actor): Promise<AdminUser> {
     return this.withUser({ userId }, async (tx, user) => {
-      const change = decide(toAdminUser(user));
-      const decided = changeStatus(user, {
-        ...change,
-        flags: change.flags && { given: change.flags, replacing: 'all' },
-      });
-      if (changedColumns(user, decided.after).length > 0) {
-        const { length: ended } = await this.apply(tx, [decided]);
-        await this.audit.record(tx, { type: 'user.updated', actor, userId, details: { ...change, ended } });
+      const wanted = decide(toAdminUser(user));
+      const flags = wanted.flags && { given: wanted.flags, replacing: 'all' as const };
+      const change = changeStatus(user, { ...wanted, flags });
+      if (isRestriction(user, change.after)) change.after.restricted_at = this.clock.now();
+      if (changedColumns(change).length > 0) {
+        const { length: ended } = await this.apply(tx, [change]);
+        await this.audit.record(tx, { type: 'user.updated', actor, userId, details: { ...wanted, ended } });
       }
-      return toAdminUser(decided.after);
+      return toAdminUser(change.after);
     });
   }
 
-  /** Also sets the cut-off, so that an ID token from before cannot open a new session. */
+  /** Also sets the cut-off, so that an earlier ID token cannot open a new session. */
   endSessions(target: Target, actor: Actor): Promise<number> {
     return this.withUser(target, async (tx, user) => {
-      const decided = changeStatus(user, { cutoff: this.clock.seconds(), signsOut: true });
-      const { length: ended } = await this.apply(tx, [decided]);
-      await this.audit.record(tx, {
-        type: 'sessions.ended',
-        actor,
-        userId: user.user_id,
-        details: { ended },
-      });
+      const change = changeStatus(user, { cutoff: this.clock.seconds(), signsOut: true });
+      const { length: ended } = await this.apply(tx, [change]);
+      await this.audit.record(tx, { type: 'sessions.ended', actor, userId: user.id, details: { ended } });
       return ended;
     });
   }
 
-  async delete(target: Target, actor: Actor): Promise<void> {
+  /** `details` go into the audit entry, and must hold no personal data. */
+  async delete(target: Target, actor: Actor, details?: JsonObject): Promise<void> {
     const erasedUpTo = await this.audit.eraseOlder(target.userId);
-    await this.withUser(target, (tx, user) => this.deleteWithin(tx, user, actor, { erasedUpTo }));
+    await this.withUser(target, (tx, user) => this.deleteWithin(tx, user, actor, { erasedUpTo, details }));
   }
 
-  /** The caller holds the user's lock. Gives the number of sessions ended. */
+  /** The caller must hold the user's lock. Gives the number of sessions that ended. */
   async deleteWithin(
     tx: Transaction,
     user: UserAccount,
     actor: Actor,
-    { erasedUpTo = 0, sendsWebhooks = true },
+    { erasedUpTo = 0, sendsWebhooks = true, details }: DeleteOptions = {},
   ): Promise<number> {
-    const after = withoutUser(user, this.clock.seconds());
-    const { length: ended } = await this.apply(tx, [{ before: user, after, endsSessions: true }], {
-      sendsWebhooks,
-    });
-    await this.audit.erase(tx, user.user_id, erasedUpTo);
-    // The user's own address is among what they asked us to erase.
+    const { length: ended } = await this.apply(tx, [deleteUser(user, this.clock.now())], { sendsWebhooks });
+    await this.audit.erase(tx, user.id, erasedUpTo);
+    // The user's own IP address is part of what they asked us to erase.
     const by = actor.kind === 'user' ? { kind: actor.kind } : actor;
-    await this.audit.record(tx, { type: 'user.deleted', actor: by, userId: user.user_id });
+    const ban = user.disabled ? { ban_kept: true } : {};
+    await this.audit.record(tx, {
+      type: 'user.deleted',
+      actor: by,
+      userId: user.id,
+      details: { ...details, ...ban },
+    });
     return ended;
   }
 
-  private withUser<T>(
+  /** Runs `work` in a transaction that holds the user's lock. */
+  withUser<T>(
     { userId, sessionId }: Target,
     work: (tx: Transaction, user: UserAccount) => Promise<T>,
   ): Promise<T> {
     const queue = sessionId === undefined ? 'revoke' : 'signOut';
     return this.database.transaction(async (tx) => {
       const user = await this.accounts.lockUser(tx, userId);
-      if (sessionId !== undefined && !(await this.sessions.userOf(sessionId, tx)))
+      if (sessionId !== undefined && !(await this.sessions.findLive(sessionId, tx)))
         throw new ApiError('invalid_token');
       if (!user) throw noSuchUser();
       return work(tx, user);

@@ -13,7 +13,9 @@ import { noSuchUser } from './lifecycle.service.js';
 export const userDataSchema = z.object({
   user: adminUserSchema,
   sessions: z.array(sessionSchema),
-  events: z.array(auditEventSchema).describe('Newest first. Of others who acted, no address or ID is given.'),
+  events: z
+    .array(auditEventSchema)
+    .describe('Newest first. The IP addresses and IDs of administrators are left out.'),
 });
 
 /** All that we hold about one user, to hand to them. */
@@ -26,7 +28,7 @@ export class UserDataService {
     private readonly audit: AuditService,
   ) {}
 
-  /** JSON, as a stream: the user decides how long their history is. */
+  /** Gives JSON as a stream, because a user's history can be of any length. */
   async export(userId: string, actor: Actor): Promise<Readable> {
     const user = await this.users.find(userId);
     if (!user) throw noSuchUser();

@@ -1,4 +1,5 @@
 import type { MigrationInterface, QueryRunner } from 'typeorm';
+import { separateUsers } from './third-format-users.js';
 
 /** New columns are nullable or have a default, because a running replica of format 2 inserts rows without them. */
 export class ThirdFormat1798070400000 implements MigrationInterface {
@@ -14,6 +15,7 @@ export class ThirdFormat1798070400000 implements MigrationInterface {
       `CREATE INDEX webhook_events_leased ON webhook_events (endpoint, user_id, leased_until) WHERE leased_until IS NOT NULL`,
       `CREATE INDEX webhook_events_deferred ON webhook_events (endpoint, user_id, id) WHERE deferred_at IS NOT NULL`,
     ];
+    await separateUsers(runner);
     for (const statement of statements) await runner.query(statement);
   }
 
