@@ -43,11 +43,13 @@ export class InvitationsService {
 
   /**
    * Replaces an earlier invitation for the same address. The address of an existing user is refused: the invitation would
-   * wait unseen, and could later give back roles that were taken away.
+   * wait unseen, and could later give back roles that were taken away. `check` sees the invitation that this one
+   * replaces, under its lock, and can throw to refuse.
    */
   async invite(
     { email, roles, claims = {}, expires_at: expiry, any_verified = false }: Invite,
     actor: Actor,
+    check?: (replaced: InvitationView | undefined) => void,
   ): Promise<InvitationView> {
     const now = this.clock.now();
     const invitation = {
@@ -63,6 +65,11 @@ export class InvitationsService {
     await this.database.transaction(async (tx) => {
       const holder = await tx.use(this.identities).findOneBy({ mailbox: invitation.mailbox });
       if (holder) throw userExists(holder);
+      if (check) {
+        const where = { mailbox: invitation.mailbox, expires_at: MoreThan(now) };
+        const replaced = await tx.use(this.invitations).findOne({ where, lock: tx.lock });
+        check(replaced ? toInvitationView(replaced) : undefined);
+      }
       await tx.use(this.invitations).upsert(invitation, ['mailbox']);
       const details = { invitation: invitation.id, roles: invitation.roles };
       await this.audit.record(tx, { type: 'invitation.created', actor, details });

@@ -25,7 +25,7 @@ import { UsersService } from '../../users/users.service.js';
 import { NoncesService } from '../nonces.service.js';
 import { SessionsService } from '../sessions.service.js';
 import type { SignInRequest } from '../sign-in.service.js';
-import { LifecycleService, noSuchUser, type Target } from './lifecycle.service.js';
+import { type Check, LifecycleService, noSuchUser, type Target } from './lifecycle.service.js';
 
 /** Linking needs a session that was opened within this time. */
 export const LINKING_WINDOW = 10 * MINUTE;
@@ -176,9 +176,6 @@ export class IdentitiesService {
     return change.after;
   }
 }
-
-/** Sees the user under the lock, and throws to refuse the change. A form uses it to notice that its page is stale. */
-type Check = (user: UserAccount) => void;
 
 /** Throws unless an administrator may give this identity to another user than its `owner`. */
 function requireUsable(identity: Identity, owner: Account, deletesOwner: boolean): void {

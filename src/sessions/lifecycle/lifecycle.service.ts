@@ -37,6 +37,15 @@ export interface Target {
   sessionId?: string;
 }
 
+/** Sees the user under the lock, and throws to refuse the change. A form uses it to notice that its page is stale. */
+export type Check = (user: UserAccount) => void;
+
+interface DeleteRequest {
+  /** These go into the audit entry, and must hold no personal data. */
+  details?: JsonObject;
+  check?: Check;
+}
+
 interface DeleteOptions {
   /** The audit entries up to this ID have been erased already. */
   erasedUpTo?: number;
@@ -122,10 +131,15 @@ export class LifecycleService {
     });
   }
 
-  /** `details` go into the audit entry, and must hold no personal data. */
-  async delete(target: Target, actor: Actor, details?: JsonObject): Promise<void> {
+  async delete(target: Target, actor: Actor, { details, check }: DeleteRequest = {}): Promise<void> {
+    // Older audit entries are erased ahead of the transaction, so a deletion that would be refused must stop here.
+    const found = check && (await this.accounts.findUser(target.userId));
+    if (found) check(found);
     const erasedUpTo = await this.audit.eraseOlder(target.userId);
-    await this.withUser(target, (tx, user) => this.deleteWithin(tx, user, actor, { erasedUpTo, details }));
+    await this.withUser(target, (tx, user) => {
+      check?.(user);
+      return this.deleteWithin(tx, user, actor, { erasedUpTo, details });
+    });
   }
 
   /** The caller must hold the user's lock. Gives the number of sessions that ended. */
