@@ -19,15 +19,21 @@ import { type Addressee, addresseeOf, mailboxOf } from './mailbox.js';
 
 const DEFAULT_LIFE = 30 * DAY;
 
+export class UserExistsError extends ApiError {
+  constructor(
+    readonly userId: string,
+    advice: string,
+  ) {
+    super('user_exists', `That address belongs to the user ${userId}. ${advice}`);
+  }
+}
+
 function userExists({ provider, user_id: userId, email, email_verified, hosted_domain }: Identity): ApiError {
   const holder = { provider, email, emailVerified: email_verified, hostedDomain: hosted_domain };
   const doubt = addresseeOf(holder)?.isVouchedFor
     ? ''
     : ' Their provider does not vouch for the address, so first check that this is the person you mean.';
-  return new ApiError(
-    'user_exists',
-    `That address belongs to the user ${userId ?? ''}. Give that user the roles and claims instead.${doubt}`,
-  );
+  return new UserExistsError(userId ?? '', `Give that user the roles and claims instead.${doubt}`);
 }
 
 /** The audit log records an invitation's ID but not its address, because the address must not outlast the invitation. */

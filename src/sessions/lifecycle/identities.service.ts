@@ -41,7 +41,7 @@ export const replacementSchema = z.strictObject({
 export type Replacement = z.infer<typeof replacementSchema>;
 
 /** A subject that its provider could not issue would lock the user out. */
-const SUBJECTS: Record<Provider, [RegExp, string]> = {
+export const SUBJECTS: Record<Provider, [RegExp, string]> = {
   google: [/^\d{1,255}$/, "The subject must be the digits of Google's `sub`, and not an email or a user ID."],
   apple: [/^\d+\.\w{1,200}\.\d+$/, "The subject must be Apple's `sub`, such as 001234.0a1b2c….0123."],
 };
@@ -111,13 +111,16 @@ export class IdentitiesService {
     });
   }
 
-  /** An administrator gives a user a new account in place of a lost one. All of the user's sessions end. */
+  /**
+   * An administrator gives a user a new account in place of a lost one. All of the user's sessions end. `check` sees the
+   * user and the new account's `owner` under their locks, and can throw to refuse.
+   */
   async replace(
     userId: string,
     provider: Provider,
     { subject, delete_other_user: deletesOther = false }: Replacement,
     actor: Actor,
-    check?: Check,
+    check?: (user: UserAccount, owner: Account) => void,
   ): Promise<UserAccount> {
     if (!this.enabled.includes(provider))
       throw new ApiError('invalid_request', 'Sign in with Apple is off. Set APPLE_CLIENT_IDS first.');
@@ -127,7 +130,7 @@ export class IdentitiesService {
     return this.database.transaction(async (tx) => {
       const { user, owner, stored } = await this.lockBoth(tx, userId, { provider, subject });
       if (!user) throw noSuchUser();
-      check?.(user);
+      check?.(user, owner);
       if (owner.id === user.id) return user;
       requireUsable(stored, owner, deletesOther);
       if (hasUser(owner)) await this.lifecycle.deleteWithin(tx, owner, actor);
@@ -178,7 +181,7 @@ export class IdentitiesService {
 }
 
 /** Throws unless an administrator may give this identity to another user than its `owner`. */
-function requireUsable(identity: Identity, owner: Account, deletesOwner: boolean): void {
+export function requireUsable(identity: Identity, owner: Account, deletesOwner: boolean): void {
   if (identity.banned || (hasUser(owner) && owner.disabled))
     throw new ApiError(
       'identity_unusable',
