@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { AuditService } from '../events/audit/audit.service.js';
 import { ApiError } from '../platform/common/errors.js';
 import type { JsonObject } from '../platform/common/json.js';
 import { Settings } from '../platform/config/settings.js';
@@ -10,15 +11,14 @@ import { keyText } from './identity.entity.js';
 import type { Invitation } from './invitation.entity.js';
 import { InvitationsService } from './invitations.service.js';
 import { addresseeOf } from './mailbox.js';
+import { type Grants, SignUpHookService } from './sign-up-hook.service.js';
 
 /** Permission to create a user, with what their first token carries. */
-export interface Approval {
+export interface Approval extends Grants {
   invitation: Invitation | null;
-  roles: string[];
-  claims: JsonObject;
 }
 
-/** Decides whether someone who has no user yet may get one. */
+/** Decides whether someone who has no user yet may get one: by their invitation, and then by the app's hook. */
 @Injectable()
 export class SignUpService {
   /** Whether anyone may sign up without being approved. */
@@ -27,13 +27,15 @@ export class SignUpService {
   constructor(
     private readonly invitations: InvitationsService,
     private readonly accounts: AccountStore,
+    private readonly hook: SignUpHookService,
+    private readonly audit: AuditService,
     private readonly settings: Settings,
   ) {
-    this.isOpen = !settings.invitedOnly;
+    this.isOpen = !settings.invitedOnly && !settings.signUpHook;
   }
 
   /** Throws a refusal. Gives undefined if the identity has got a user meanwhile. Never call it within a transaction. */
-  async approve(identity: VerifiedIdentity, _userId: string): Promise<Approval | undefined> {
+  async approve(identity: VerifiedIdentity, userId: string): Promise<Approval | undefined> {
     const addressee = addresseeOf(identity);
     const invitation = addressee ? await this.invitations.findFor(addressee) : null;
     if (!invitation && this.settings.invitedOnly) {
@@ -42,7 +44,11 @@ export class SignUpService {
       if (hasUser((await this.accounts.find([key])).get(keyText(key)))) return undefined;
       throw new ApiError('not_invited');
     }
-    return { invitation, roles: invitation?.roles ?? [], claims: (invitation?.claims ?? {}) as JsonObject };
+    const invited = invitation
+      ? { roles: invitation.roles, claims: invitation.claims as JsonObject }
+      : undefined;
+    const grants = this.settings.signUpHook ? await this.hook.ask(identity, userId, invited) : invited;
+    return { invitation, roles: [], claims: {}, ...grants };
   }
 
   /** Gives false if the invitation has been spent or withdrawn since the approval. */
@@ -51,7 +57,10 @@ export class SignUpService {
   }
 
   /** Writes to the audit log where a new user's roles came from. */
-  async record(tx: Transaction, { invitation }: Approval, userId: string): Promise<void> {
+  async record(tx: Transaction, { invitation, roles, claims }: Approval, userId: string): Promise<void> {
     if (invitation) await this.invitations.recordAccepted(tx, invitation, userId);
+    if (!this.settings.signUpHook) return;
+    const details = { roles, claims };
+    await this.audit.record(tx, { type: 'user.approved', actor: { kind: 'system' }, userId, details });
   }
 }

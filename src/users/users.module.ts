@@ -7,13 +7,21 @@ import { BansService } from './bans.service.js';
 import { Identity } from './identity.entity.js';
 import { Invitation } from './invitation.entity.js';
 import { InvitationsService } from './invitations.service.js';
+import { SignUpHookService } from './sign-up-hook.service.js';
 import { SignUpService } from './sign-up.service.js';
 import { UserLookupService } from './user-lookup.service.js';
 import { UserSearchService } from './user-search.service.js';
 import { User } from './user.entity.js';
 import { UsersService } from './users.service.js';
 
-const shared = [AccountStore, BansService, InvitationsService, UserLookupService, UsersService];
+const shared = [
+  AccountStore,
+  BansService,
+  InvitationsService,
+  SignUpHookService,
+  UserLookupService,
+  UsersService,
+];
 
 @Module({
   imports: [TypeOrmModule.forFeature([User, Identity, Invitation]), AuditModule, OutboxModule],

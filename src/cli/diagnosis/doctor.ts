@@ -15,7 +15,15 @@ import { WebhooksModule } from '../../webhooks/webhooks.module.js';
 import { WebhooksService } from '../../webhooks/webhooks.service.js';
 import { DirectoryHealthService } from '../../workspace/directory-health.service.js';
 import { WorkspaceModule } from '../../workspace/workspace.module.js';
-import { checkConsole, checkDirectory, checkInvitations, checkTexts, checkWebhooks } from './features.js';
+import {
+  checkConsole,
+  checkDirectory,
+  checkInvitations,
+  checkSignUpHook,
+  checkStaleInvitations,
+  checkTexts,
+  checkWebhooks,
+} from './features.js';
 import { attempt, type Finding, messageOf } from './findings.js';
 
 type Result = Partial<Finding>;
@@ -132,6 +140,8 @@ export async function diagnose(caller: Caller): Promise<Finding[]> {
         }),
         await attempt('last event', () => services.get(SeenEventsStore).health(Date.now())),
         ...(await checkInvitations(settings, services)),
+        ...(await checkStaleInvitations(services)),
+        ...(await checkSignUpHook(settings, services)),
         ...(await checkDirectory(settings, services.get(DirectoryHealthService))),
         ...(await checkWebhooks(services.get(WebhooksService))),
         ...(await checkConsole(settings, services)),

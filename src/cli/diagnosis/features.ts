@@ -1,8 +1,10 @@
 import type { INestApplicationContext } from '@nestjs/common';
+import { printable } from '../../platform/common/text.js';
 import type { Settings } from '../../platform/config/settings.js';
 import { Database } from '../../platform/database/database.js';
 import { Languages } from '../../http/pages/languages.js';
 import { InvitationsService } from '../../users/invitations.service.js';
+import { SignUpHookService } from '../../users/sign-up-hook.service.js';
 import { UsersService } from '../../users/users.service.js';
 import type { WebhooksService } from '../../webhooks/webhooks.service.js';
 import type { DirectoryHealthService } from '../../workspace/directory-health.service.js';
@@ -30,6 +32,27 @@ export async function checkInvitations(
           detail: 'Nobody can sign in yet. Run `tokensignin users invite`.',
         },
   ];
+}
+
+const MAX_LISTED = 20;
+
+/** An invitation for an existing user does nothing for them, but its roles wait for whoever signs up with that address. */
+export async function checkStaleInvitations(services: INestApplicationContext): Promise<Finding[]> {
+  const found = await services.get(InvitationsService).findForExistingUsers(MAX_LISTED + 1);
+  if (found.length === 0) return [];
+  const lines = [
+    'These invitations are for existing users. Withdraw each with `tokensignin users uninvite ID`, and give the user any roles directly.',
+    ...found.slice(0, MAX_LISTED).map((it) => `${it.id}: ${printable(it.email)} is the user ${it.user_id}.`),
+    ...(found.length > MAX_LISTED ? ['There are more. Run this again after withdrawing these.'] : []),
+  ];
+  return [{ check: 'invitations', result: 'warn', detail: lines.join('\n') }];
+}
+
+export async function checkSignUpHook(
+  { signUpHook }: Settings,
+  services: INestApplicationContext,
+): Promise<Finding[]> {
+  return signUpHook ? [{ check: 'sign-up hook', ...(await services.get(SignUpHookService).health()) }] : [];
 }
 
 export async function checkDirectory(

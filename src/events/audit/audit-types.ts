@@ -1,5 +1,6 @@
 export const AUDIT_TYPES = [
   'user.signed_up',
+  'user.approved',
   'user.signed_in',
   'user.updated',
   'user.profile_updated',
