@@ -3,11 +3,14 @@ import { Html } from './html.js';
 
 const files = new Map<string, Html>();
 
-/** A built script or style sheet, by its path under `src`. Pages take it inline, since gateways pass only listed routes. */
+/**
+ * Returns a built script or style sheet, given its path under `src`. Pages include these inline, because a gateway
+ * forwards only the routes that it lists.
+ */
 export function browserFile(name: string): Html {
   let file = files.get(name);
   if (!file) {
-    // Through the package's root, so that it is also found when this runs from its source, in a test.
+    // The path goes through the package's root, so that it also works when a test runs this file from `src`.
     file = new Html(readFileSync(new URL(`../../../dist/${name}`, import.meta.url), 'utf8'));
     files.set(name, file);
   }
