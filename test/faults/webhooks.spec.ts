@@ -33,12 +33,15 @@ test.each(ENGINES)(
   `on %s, over ${KILLS} kills and with a receiver that fails at random, every acknowledged change is delivered`,
   async (engine) => {
     const receiver = await newReceiver();
-    const failed = new Map();
+    const [failed, cutOff] = [new Map(), new Set()];
     // An event fails at most twice, because the later retries come after a minute or more.
-    receiver.answer = (response, { id }) => {
+    receiver.answer = (response, { id, data }) => {
       if (Math.random() > 0.3 || failed.get(id) === 2) return 204;
       failed.set(id, (failed.get(id) ?? 0) + 1);
-      return Math.random() < 0.5 ? 500 : void response.destroy();
+      // A closed connection holds up that user's events for 15 s, so each user gets at most one.
+      if (Math.random() < 0.5 || cutOff.has(data.user_id)) return 500;
+      cutOff.add(data.user_id);
+      response.destroy();
     };
     const replicas = [await rig.service(engine, { ...receiver.settings(), PUBLIC_URL: 'http://localhost' })];
     if (engine === 'postgres') {
