@@ -177,6 +177,21 @@ describe('retries', () => {
     expect(status.json()).toMatchObject({ result: 'pass', problems: [] });
   });
 
+  test('a call to the event stream API is retried too', async () => {
+    const { world, api } = await follow('sqlite');
+    const { project } = world.google.google;
+    const accessOf = project.accessOf.bind(project);
+    project.accessOf = () => {
+      project.accessOf = accessOf;
+      throw new Error('The API fails once.');
+    };
+    const { code } = await runCommand(
+      ['risc', 'register', '--url', 'https://app.example.com/events'],
+      api.env,
+    );
+    expect([code, project.accessOf]).toEqual([0, accessOf]);
+  });
+
   test('a failure to get an access token is retried too', async () => {
     const { world, api, directory } = await follow('sqlite', { WORKSPACE_ADMIN_SUBJECT: `workspace@${hd}` });
     const { project } = world.google.google;
