@@ -92,8 +92,9 @@ export class IdentitiesService {
   }
 
   /** A user removes one of their identities. The sessions that it opened end, which may include this one. */
-  unlink(target: Required<Target>, provider: Provider, actor: Actor): Promise<UserAccount> {
+  unlink(target: Required<Target>, provider: Provider, actor: Actor, check?: Check): Promise<UserAccount> {
     return this.lifecycle.withUser(target, (tx, user) => {
+      check?.(user);
       const [identity, now] = [rules.requireIdentity(user, provider), this.clock.now()];
       const refusal = rules.unlinkRefusal(user, identity, this.enabled, now);
       if (refusal) throw refusal;
