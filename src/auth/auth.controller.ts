@@ -22,24 +22,19 @@ import type { SignInRequest } from '../sessions/sign-in.service.js';
 import { NONCE_TTL, NoncesService } from '../sessions/nonces.service.js';
 import type { Device } from '../sessions/session.js';
 import { toUser } from '../users/user-views.js';
+import { AppleIdTokenGuard } from './apple-id-token.guard.js';
 import * as schemas from './auth.schemas.js';
 import { AuthService } from './auth.service.js';
 import { GoogleIdTokenGuard } from './google-id-token.guard.js';
 import { LoginCsrfGuard } from './login-csrf.guard.js';
 
 const SIGN_IN_ERRORS: ErrorCode[] = [
-  'invalid_id_token',
-  'id_token_expired',
-  'wrong_audience',
-  'invalid_nonce',
-  'id_token_revoked',
-  'domain_not_allowed',
+  ...schemas.ID_TOKEN_ERRORS,
   'not_invited',
   'sign_up_refused',
   'sign_up_unavailable',
-  'account_disabled',
-  'google_unavailable',
 ];
+const GOOGLE_ERRORS: ErrorCode[] = [...SIGN_IN_ERRORS, 'domain_not_allowed', 'google_unavailable'];
 
 @Controller()
 export class AuthController {
@@ -61,9 +56,29 @@ export class AuthController {
     summary: 'Sign in with a Google ID token',
     body: schemas.signInSchema,
     reply: schemas.signInReplySchema,
-    errors: SIGN_IN_ERRORS,
+    errors: GOOGLE_ERRORS,
   })
   async signIn(
+    @Caller() signInRequest: SignInRequest,
+    @From() device: Device,
+    @OwnReply() reply: FastifyReply,
+  ): Promise<void> {
+    void reply.send(await this.auth.signInApp(signInRequest, device));
+  }
+
+  @Post('v1/auth/apple')
+  @HttpCode(200)
+  @Allow('apple')
+  @Throttled()
+  @UseGuards(AppleIdTokenGuard)
+  @Describe({
+    summary: 'Sign in with an Apple ID token',
+    description: '404 if Sign in with Apple is off.',
+    body: schemas.appleSignInSchema,
+    reply: schemas.signInReplySchema,
+    errors: [...SIGN_IN_ERRORS, 'not_found', 'apple_unavailable'],
+  })
+  async signInWithApple(
     @Caller() signInRequest: SignInRequest,
     @From() device: Device,
     @OwnReply() reply: FastifyReply,
@@ -83,7 +98,7 @@ export class AuthController {
       'Sets the session cookie. JSON is answered with JSON. A form is answered with a 303, or a page.',
     body: schemas.webSignInSchema,
     reply: schemas.signedInSchema,
-    errors: [...SIGN_IN_ERRORS, 'csrf_failed'],
+    errors: [...GOOGLE_ERRORS, 'csrf_failed'],
   })
   async signInBrowser(
     @Caller() signInRequest: SignInRequest,

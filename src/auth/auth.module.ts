@@ -1,17 +1,21 @@
 import { Module } from '@nestjs/common';
 import { AccessModule } from '../http/access/access.module.js';
 import { LifecycleModule } from '../sessions/lifecycle/lifecycle.module.js';
+import { AppleModule } from '../providers/apple/apple.module.js';
 import { GoogleModule } from '../providers/google/google.module.js';
 import { SessionsModule } from '../sessions/sessions.module.js';
 import { TokensModule } from '../sessions/tokens/tokens.module.js';
+import { AppleIdTokenStrategy } from './apple-id-token.strategy.js';
 import { AuthController } from './auth.controller.js';
 import { AuthService } from './auth.service.js';
 import { GoogleIdTokenStrategy } from './google-id-token.strategy.js';
+import { IdTokensService } from './id-tokens.service.js';
 import { OAuthController } from './oauth.controller.js';
 
 @Module({
-  imports: [AccessModule, LifecycleModule, GoogleModule, SessionsModule, TokensModule],
+  imports: [AccessModule, AppleModule, LifecycleModule, GoogleModule, SessionsModule, TokensModule],
   controllers: [AuthController, OAuthController],
-  providers: [AuthService, GoogleIdTokenStrategy],
+  providers: [AuthService, IdTokensService, GoogleIdTokenStrategy, AppleIdTokenStrategy],
+  exports: [IdTokensService],
 })
 export class AuthModule {}

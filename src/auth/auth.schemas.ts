@@ -1,5 +1,16 @@
 import { z } from 'zod';
+import type { ErrorCode } from '../platform/common/errors.js';
 import { userSchema } from '../users/user-views.js';
+
+/** The errors of every route that takes an ID token. */
+export const ID_TOKEN_ERRORS: ErrorCode[] = [
+  'invalid_id_token',
+  'id_token_expired',
+  'wrong_audience',
+  'invalid_nonce',
+  'id_token_revoked',
+  'account_disabled',
+];
 
 const token = z.string().nullish();
 
@@ -14,6 +25,19 @@ export const signInSchema = z.object({
     .unknown()
     .optional()
     .describe('Text such as "Pixel 9", for the list of devices. It is cut to 60 characters.'),
+});
+
+const appleName = z
+  .unknown()
+  .optional()
+  .describe(
+    'For Apple, which gives it to the app only once. It is cut to 100 characters, and the first one is kept.',
+  );
+
+export const appleSignInSchema = signInSchema.omit({ idtoken: true, credential: true }).extend({
+  identityToken: token,
+  given_name: appleName,
+  family_name: appleName,
 });
 
 export const webSignInSchema = signInSchema.extend({

@@ -8,7 +8,7 @@ export function doctorCommand(): Command {
   return withCaller(
     dataCommand(
       'doctor',
-      "Check settings, database, Google's keys, the clock, our JWKS and the event stream. Changes nothing.",
+      "Check settings, database, the providers' keys, the clock, our JWKS and the event stream. Changes nothing.",
       'tokensignin doctor --key-file service-account.json',
     ),
   ).action(async (options: DataOptions & Caller) => {

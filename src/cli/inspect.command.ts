@@ -31,7 +31,7 @@ export function inspectCommand(): Command {
   )
     .argument('[token]', "the token; by default standard input, which keeps it out of the shell's history")
     .option('--nonce <nonce>', 'the nonce that the sign-in would name')
-    .option('--tokeninfo', "also send an ID token to Google's debugging endpoint")
+    .option('--tokeninfo', "also send a Google ID token to Google's debugging endpoint")
     .action(async (given: string | undefined, options: DataOptions & InspectOptions) => {
       const pasted = given === undefined || given === '-' ? await readStandardInput() : given;
       // As copied from a header or from JSON, or wrapped by a terminal.

@@ -1,9 +1,14 @@
 import { Injectable } from '@nestjs/common';
 import { Log } from '../platform/common/log.js';
 import { Metrics } from '../platform/common/metrics.js';
+import { Settings } from '../platform/config/settings.js';
 import { Database, RowBusyError } from '../platform/database/database.js';
 import { Batcher } from '../platform/database/batcher.js';
-import { EVENT_TYPES, type SecurityEventToken } from '../providers/google/security-event.js';
+import {
+  APPLE_EVENT_TYPES,
+  EVENT_TYPES,
+  type SecurityEventToken,
+} from '../providers/google/security-event.js';
 import { EVENT_ERRORS } from '../providers/google/security-event.verifier.js';
 import { EventBatchService, type Outcome } from './event-batch.service.js';
 
@@ -25,13 +30,16 @@ export class CrossAccountProtectionService {
     private readonly applier: EventBatchService,
     private readonly metrics: Metrics,
     private readonly log: Log,
+    { apple }: Settings,
   ) {
     // Prometheus sees no increase in a series that starts at 1, and would miss the first failure.
-    for (const type of Object.keys(EVENT_TYPES)) {
+    for (const type of [...Object.keys(EVENT_TYPES), ...(apple ? APPLE_EVENT_TYPES : [])]) {
       for (const outcome of ['failed', 'no_subject']) metrics.securityEvents.inc({ type, outcome }, 0);
     }
-    for (const outcome of ['failed', 'unconfirmed_key', ...EVENT_ERRORS])
-      metrics.securityEvents.inc({ type: 'unverified', outcome }, 0);
+    for (const type of apple ? ['unverified', 'apple.unverified'] : ['unverified']) {
+      for (const outcome of ['failed', 'unconfirmed_key', ...EVENT_ERRORS])
+        metrics.securityEvents.inc({ type, outcome }, 0);
+    }
   }
 
   /** Resolves once the effects, the audit entries and the `jti` are committed together. */

@@ -5,6 +5,7 @@ import { Clock, CLOCK_SKEW, isoTime, SECOND } from '../platform/common/clock.js'
 import type { Transaction } from '../platform/database/transaction.js';
 import {
   EVENT_MEMORY,
+  isAppleEventType,
   type SecurityEvent,
   type SecurityEventToken,
 } from '../providers/google/security-event.js';
@@ -33,15 +34,17 @@ interface Judged {
 /** What the batch has decided so far, by the `keyText` of each identity. A user's identities share one entry. */
 type Pending = Map<string, AccountChange>;
 
-const keyOf = ({ sub }: SecurityEvent): IdentityKey | undefined =>
-  sub === undefined ? undefined : { provider: 'google', subject: sub };
+const keyOf = ({ provider }: SecurityEventToken, { sub }: SecurityEvent): IdentityKey | undefined =>
+  sub === undefined ? undefined : { provider, subject: sub };
+
+const isAboutSecurity = ({ event }: Judged): boolean => effectOf(event)?.emailForwarding === undefined;
 
 const unchanged = (account: Account): AccountChange => plainChange(account, account);
 
 function toAuditEntry({ token, event, outcome, userId }: Judged, ended: number): AuditEntry {
   return {
-    type: `risc.${event.type}`,
-    actor: { kind: 'google' },
+    type: isAppleEventType(event.type) ? event.type : `risc.${event.type}`,
+    actor: { kind: token.provider },
     userId,
     details: {
       outcome,
@@ -50,15 +53,15 @@ function toAuditEntry({ token, event, outcome, userId }: Judged, ended: number):
       issued_at: isoTime(token.issuedAt * SECOND),
       reason: event.reason,
       state: event.state,
-      event_type: event.type === 'unknown' ? event.uri : undefined,
+      event_type: event.type.endsWith('unknown') ? event.uri : undefined,
     },
   };
 }
 
-function toUnlinkEntries({ event, userId, unlinked = [] }: Judged): AuditEntry[] {
+function toUnlinkEntries({ token, event, userId, unlinked = [] }: Judged): AuditEntry[] {
   return unlinked.map(({ provider }) => ({
     type: 'identity.unlinked',
-    actor: { kind: 'google' },
+    actor: { kind: token.provider },
     userId,
     details: { provider, reason: 'security_report', event: event.type },
   }));
@@ -82,11 +85,11 @@ export class EventBatchService {
     const isRecent = ({ issuedAt }: SecurityEventToken): boolean => issuedAt * SECOND + EVENT_MEMORY > now;
     const [, first] = await Promise.all([
       tx.limitLockWait(timeout),
-      this.seen.firstOf(tx, tokens.filter(isRecent), now),
+      this.firstOf(tx, tokens.filter(isRecent), now),
     ]);
     const fresh = tokens.filter((token) => first.has(token));
-    const keys = fresh.flatMap(({ events }) =>
-      events.flatMap((event) => (effectOf(event) && keyOf(event)) ?? []),
+    const keys = fresh.flatMap((token) =>
+      token.events.flatMap((event) => (effectOf(event) && keyOf(token, event)) ?? []),
     );
     const [accounts] = await Promise.all([this.accounts.lock(tx, keys), tx.limitLockWait(0)]);
     const pending: Pending = new Map();
@@ -96,7 +99,10 @@ export class EventBatchService {
     const judged = new Map(
       fresh.map((token) => [token, token.events.map((it) => this.judge(token, it, pending))]),
     );
-    const affected = [...judged.values()].flat().flatMap(({ userId }) => userId ?? []);
+    const affected = [...judged.values()]
+      .flat()
+      .filter(isAboutSecurity)
+      .flatMap(({ userId }) => userId ?? []);
     await this.outbox.queue(
       tx,
       affected.map((userId) => ({ type: 'user.security_event', userId })),
@@ -116,9 +122,31 @@ export class EventBatchService {
     );
   }
 
+  /**
+   * Returns the tokens that are not duplicates. Apple's are stored with no arrival time, because the latest arrival
+   * time is how operators notice that Google's stream has stopped.
+   */
+  private async firstOf(
+    tx: Transaction,
+    tokens: SecurityEventToken[],
+    now: number,
+  ): Promise<Set<SecurityEventToken>> {
+    const fromGoogle = await this.seen.firstOf(
+      tx,
+      tokens.filter(({ provider }) => provider === 'google'),
+      now,
+    );
+    const fromApple = await this.seen.firstOf(
+      tx,
+      tokens.filter(({ provider }) => provider === 'apple'),
+      0,
+    );
+    return new Set([...fromGoogle, ...fromApple]);
+  }
+
   /** Adds one event to what is pending for its account. */
   private judge(token: SecurityEventToken, event: SecurityEvent, pending: Pending): Judged {
-    const [effect, key] = [effectOf(event), keyOf(event)];
+    const [effect, key] = [effectOf(event), keyOf(token, event)];
     const soFar = key && pending.get(keyText(key));
     if (!effect || !soFar) return { token, event, outcome: effect ? 'no_subject' : 'recorded' };
     // A time far in the future would lock the owner out, and would outrank every later event.

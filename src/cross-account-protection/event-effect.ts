@@ -11,6 +11,7 @@ export interface Effect {
   revokes?: true;
   flag?: string;
   blocked?: boolean;
+  emailForwarding?: boolean;
   /** The account may be in other hands, so links on probation are removed. */
   suspect?: true;
 }
@@ -21,6 +22,7 @@ export function effectOf({ type, reason }: Pick<SecurityEvent, 'type' | 'reason'
     case 'sessions-revoked':
       return { revokes: true, suspect: true };
     case 'tokens-revoked':
+    case 'apple.consent-revoked':
       return { revokes: true };
     case 'account-disabled':
       // Google keeps the hijacker out by itself, and the owner must be able to come back.
@@ -28,15 +30,21 @@ export function effectOf({ type, reason }: Pick<SecurityEvent, 'type' | 'reason'
       if (reason === 'bulk-account') return { flag: 'bulk-account' };
       return { revokes: true, blocked: true };
     case 'account-purged':
+    case 'apple.account-deleted':
       return { revokes: true, blocked: true };
     case 'account-enabled':
       return { blocked: false };
     case 'account-credential-change-required':
       return { flag: 'credential-change-required', suspect: true };
+    case 'apple.email-disabled':
+      return { emailForwarding: false };
+    case 'apple.email-enabled':
+      return { emailForwarding: true };
     // `token-revoked` names a refresh token of Google's, and we hold none.
     case 'token-revoked':
     case 'verification':
     case 'unknown':
+    case 'apple.unknown':
       return undefined;
   }
 }
@@ -45,7 +53,7 @@ export function effectOf({ type, reason }: Pick<SecurityEvent, 'type' | 'reason'
 export function applyEffect(
   account: Account,
   provider: Provider,
-  { revokes, flag, blocked, suspect }: Effect,
+  { revokes, flag, blocked, emailForwarding, suspect }: Effect,
   issuedAt: number,
   now: number,
 ): AccountChange {
@@ -53,6 +61,7 @@ export function applyEffect(
     provider,
     flags: flag === undefined ? undefined : { given: [flag], replacing: 'none' },
     block: blocked === undefined ? undefined : { blocked, asOf: issuedAt, inOrder: true },
+    emailForwarding,
     cutoff: revokes && issuedAt,
     signsOut: revokes,
   });

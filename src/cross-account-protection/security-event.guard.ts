@@ -8,7 +8,7 @@ import {
 } from '../providers/google/security-event.verifier.js';
 
 /** `failed` pages someone, so it is only for what no stranger can cause. */
-function outcomeOf(error: unknown): string {
+export function outcomeOf(error: unknown): string {
   if (error instanceof SecurityEventError) return error.code;
   return error instanceof UnconfirmedKeyError ? 'unconfirmed_key' : 'failed';
 }

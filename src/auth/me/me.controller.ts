@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { RateLimitService } from '../../http/access/rate-limit.service.js';
 import { Allow, Caller, Describe, From, type SignedIn, Tag } from '../../http/access/route.decorator.js';
 import { SessionCookieService } from '../../http/access/session-cookie.service.js';
-import { LifecycleService } from '../../sessions/lifecycle/lifecycle.service.js';
+import { SelfDeletionService } from '../../sessions/lifecycle/self-deletion.service.js';
 import { ApiError } from '../../platform/common/errors.js';
 import { type Device, sessionListSchema } from '../../sessions/session.js';
 import { SessionsService } from '../../sessions/sessions.service.js';
@@ -18,13 +18,23 @@ const profilePatchSchema = z.strictObject({
     .describe('A JSON merge patch (RFC 7396). The result may be 8 KiB and 8 levels.'),
 });
 
+const text = z.string().max(2048).nullish();
+
+const deletionSchema = z
+  .object({
+    authorizationCode: text.describe("A new code from Apple, with which we revoke Apple's token."),
+    authorization_code: text,
+    redirectUri: text.describe('Only for a code from a web page: the `redirect_uri` of that sign-in.'),
+  })
+  .nullable();
+
 @Controller('v1/me')
 @Tag('Account')
 export class MeController {
   constructor(
     private readonly users: UsersService,
     private readonly sessions: SessionsService,
-    private readonly lifecycle: LifecycleService,
+    private readonly deletion: SelfDeletionService,
     private readonly cookie: SessionCookieService,
     private readonly rateLimiter: RateLimitService,
   ) {}
@@ -51,15 +61,18 @@ export class MeController {
   @Delete()
   @HttpCode(204)
   @Allow('user')
-  @Describe({ summary: 'End all sessions and erase the user' })
+  @Describe({
+    summary: 'End all sessions and erase the user',
+    description: 'The user is erased even if there is no code from Apple, or if Apple fails.',
+  })
   async delete(
     @Caller() { access, byCookie }: SignedIn,
+    @Body({ schema: deletionSchema }) body: z.infer<typeof deletionSchema>,
     @Res({ passthrough: true }) reply: FastifyReply,
   ): Promise<void> {
-    await this.lifecycle.delete(
-      { userId: access.claims.sub, sessionId: access.claims.sid },
-      { kind: 'user' },
-    );
+    const code = body?.authorizationCode || body?.authorization_code;
+    const apple = code ? { code, redirectUri: body?.redirectUri || undefined } : undefined;
+    await this.deletion.delete({ userId: access.claims.sub, sessionId: access.claims.sid }, apple);
     if (byCookie) this.cookie.clear(reply);
   }
 

@@ -15,6 +15,7 @@ import { WebhooksModule } from '../../webhooks/webhooks.module.js';
 import { WebhooksService } from '../../webhooks/webhooks.service.js';
 import { DirectoryHealthService } from '../../workspace/directory-health.service.js';
 import { WorkspaceModule } from '../../workspace/workspace.module.js';
+import { checkAppleKeys, checkAppleRevocation } from './apple.js';
 import {
   checkConsole,
   checkDirectory,
@@ -28,10 +29,11 @@ import { attempt, type Finding, messageOf } from './findings.js';
 
 type Result = Partial<Finding>;
 
-function checkSettings({ google, issuer, serviceClients, warnings: misspelt }: Settings): Result {
+function checkSettings({ google, apple, issuer, serviceClients, warnings: misspelt }: Settings): Result {
   const warnings = [
     ...misspelt,
     google.emulatorUrl && 'GOOGLE_EMULATOR_URL is set: whoever reaches the emulator can sign in as anyone.',
+    apple?.emulatorUrl && 'APPLE_EMULATOR_URL is set: whoever reaches the emulator can sign in as anyone.',
     !issuer.startsWith('https:') &&
       'PUBLIC_URL is not HTTPS: Google sends no events to it, and the cookie is not Secure.',
     google.clientIds.some((id) => !id.endsWith('.apps.googleusercontent.com')) &&
@@ -139,6 +141,7 @@ export async function diagnose(caller: Caller): Promise<Finding[]> {
           return { detail: `${kids.length}, opened with AUTH_SECRET` };
         }),
         await attempt('last event', () => services.get(SeenEventsStore).health(Date.now())),
+        ...(await checkAppleRevocation(settings, services)),
         ...(await checkInvitations(settings, services)),
         ...(await checkStaleInvitations(services)),
         ...(await checkSignUpHook(settings, services)),
@@ -151,8 +154,9 @@ export async function diagnose(caller: Caller): Promise<Finding[]> {
     [WebhooksModule, WorkspaceModule],
   ).catch((error: unknown): Finding[] => [{ check: 'database', result: 'fail', detail: messageOf(error) }]);
 
-  const [google, jwks, stream] = await Promise.all([
+  const [google, apple, jwks, stream] = await Promise.all([
     checkGoogle(settings),
+    checkAppleKeys(settings),
     attempt('our JWKS', () => checkJwks(settings, kids)),
     attempt('event stream', () => checkStream(settings, caller)),
   ]);
@@ -161,6 +165,7 @@ export async function diagnose(caller: Caller): Promise<Finding[]> {
     ...(await checkLink(settings)),
     ...stored,
     ...google,
+    ...apple,
     jwks,
     stream,
   ];

@@ -8,6 +8,8 @@ export function judged(check: string, passes: boolean, remedy: string): Finding 
   return passes ? { check, result: 'pass', detail: '' } : { check, result: 'fail', detail: remedy };
 }
 
+export const hasFailure = (findings: Finding[]): boolean => findings.some(({ result }) => result === 'fail');
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -1,10 +1,12 @@
 import type { JsonObject } from '../../platform/common/json.js';
 import { parseJws } from '../../platform/common/jws.js';
 import type { Settings } from '../../platform/config/settings.js';
+import { namesAppleAsIssuer } from '../../providers/apple/apple-id-token.checks.js';
 import { isFirebaseToken } from '../../providers/google/id-token.checks.js';
 import { isGoogleAccessToken } from '../../providers/google/id-token.verifier.js';
 import { CREDENTIAL_PREFIXES } from '../../sessions/credentials.service.js';
 import { ACCESS_TOKEN_TYPE } from '../../sessions/tokens/access-tokens.service.js';
+import { inspectAppleIdToken, inspectAppleNotification } from './apple.js';
 import { type Finding, judged } from './findings.js';
 import { askTokeninfo, inspectIdToken, inspectSecurityEvent } from './google-tokens.js';
 import { inspectAccessToken, inspectCredential } from './own-tokens.js';
@@ -41,6 +43,11 @@ async function examine(settings: Settings, token: string, nonce: string | undefi
   if (!jws) return unusable('unknown', 'This is no token that we know. Check that it was copied whole.');
   if (jws.header.typ === ACCESS_TOKEN_TYPE)
     return { kind: 'access token', ...jws, checks: await inspectAccessToken(settings, token) };
+  if (namesAppleAsIssuer(jws)) {
+    return 'events' in jws.claims
+      ? { kind: 'Apple notification', ...jws, checks: await inspectAppleNotification(token, jws, settings) }
+      : { kind: 'Apple ID token', ...jws, checks: await inspectAppleIdToken(token, jws, settings, nonce) };
+  }
   if ('events' in jws.claims)
     return { kind: 'security event', ...jws, checks: await inspectSecurityEvent(token, jws, settings) };
   const kind = isFirebaseToken(jws) ? 'Firebase ID token' : ID_TOKEN;
@@ -57,7 +64,7 @@ export async function inspect(
   inspection.checks.push(
     inspection.kind === ID_TOKEN
       ? await askTokeninfo(token, settings)
-      : { check: "Google's tokeninfo", result: 'skip', detail: 'Only an ID token is sent to Google.' },
+      : { check: "Google's tokeninfo", result: 'skip', detail: 'Only a Google ID token is sent to Google.' },
   );
   return inspection;
 }

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { JsonObject } from '../../platform/common/json.js';
 import type { AuditType } from './audit-types.js';
 
-export const ACTOR_KINDS = ['user', 'admin', 'cli', 'google', 'directory', 'system'] as const;
+export const ACTOR_KINDS = ['user', 'admin', 'cli', 'google', 'apple', 'directory', 'system'] as const;
 
 /** Who caused a change, and from where. */
 export interface Actor {

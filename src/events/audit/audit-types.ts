@@ -32,6 +32,12 @@ export const AUDIT_TYPES = [
   'risc.account-credential-change-required',
   'risc.verification',
   'risc.unknown',
+  'apple.consent-revoked',
+  'apple.account-deleted',
+  'apple.email-disabled',
+  'apple.email-enabled',
+  'apple.unknown',
+  'apple.revocation',
 ] as const;
 
 export type AuditType = (typeof AUDIT_TYPES)[number];

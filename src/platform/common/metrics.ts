@@ -35,6 +35,13 @@ export class Metrics {
     registers: [this.registry],
   });
 
+  readonly appleRevocations = new Counter({
+    name: 'tokensignin_apple_revocations_total',
+    help: "Attempts to revoke Apple's token when a user deletes their account, by outcome.",
+    labelNames: ['outcome'],
+    registers: [this.registry],
+  });
+
   readonly webhookAttempts = new Counter({
     name: 'tokensignin_webhook_attempts_total',
     help: 'Delivery attempts by endpoint and outcome: delivered, failed or given_up.',

@@ -1,29 +1,7 @@
 import { isJsonObject, type JsonObject, parseJsonObject } from '../../platform/common/json.js';
 import { isUnixTime } from '../../platform/common/jws.js';
 import { isAppleSub } from '../../platform/common/text.js';
-
-export const APPLE_EVENT_TYPES = [
-  'consent-revoked',
-  'account-deleted',
-  'email-disabled',
-  'email-enabled',
-] as const;
-
-export interface AppleEvent {
-  type: (typeof APPLE_EVENT_TYPES)[number] | 'unknown';
-  /** The type as Apple wrote it. */
-  uri: string;
-  /** The Apple user concerned, if the event names one. */
-  sub: string | undefined;
-}
-
-export interface AppleNotification {
-  /** Apple's `jti` with a prefix, so that it cannot collide with one of Google's. */
-  jti: string;
-  /** When the event happened, in Unix seconds. */
-  issuedAt: number;
-  events: AppleEvent[];
-}
+import { APPLE_EVENT_TYPES, type SecurityEventToken } from '../google/security-event.js';
 
 /** Apple documents `events` as an object. Developers report that it arrives as JSON in a string. */
 export function eventIn({ events }: JsonObject): (JsonObject & { type: string }) | undefined {
@@ -38,16 +16,18 @@ function eventTime(time: unknown, signedAt: number): number {
 }
 
 /** The claims must have passed `NOTIFICATION_CHECKS`. */
-export function toAppleNotification(claims: JsonObject): AppleNotification {
+export function toAppleNotification(claims: JsonObject): SecurityEventToken {
   const { type = '', sub, event_time }: JsonObject & { type?: string } = eventIn(claims) ?? {};
   // Developers report `account-delete` where Apple documents `account-deleted`.
   const name = type === 'account-delete' ? 'account-deleted' : type;
   return {
+    provider: 'apple',
+    // The prefix keeps it from colliding with one of Google's.
     jti: `apple:${claims.jti as string}`,
     issuedAt: eventTime(event_time, claims.iat as number),
     events: [
       {
-        type: APPLE_EVENT_TYPES.find((known) => known === name) ?? 'unknown',
+        type: APPLE_EVENT_TYPES.find((known) => known === `apple.${name}`) ?? 'apple.unknown',
         uri: type,
         sub: isAppleSub(sub) ? sub : undefined,
       },

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { type Jws, parseJws, signatureMatches } from '../../platform/common/jws.js';
 import { Settings } from '../../platform/config/settings.js';
+import type { SecurityEventToken } from '../google/security-event.js';
 import {
   type EventErrorCode,
   SecurityEventError,
@@ -9,7 +10,7 @@ import {
 import { type Check, hasEventClaims, isSignedWithRs256 } from '../token-checks.js';
 import { namesAppleAsIssuer } from './apple-id-token.checks.js';
 import { AppleKeysService } from './apple-keys.service.js';
-import { type AppleNotification, eventIn, toAppleNotification } from './apple-notification.js';
+import { eventIn, toAppleNotification } from './apple-notification.js';
 import { requireApple } from './require-apple.js';
 
 /** We do not check `exp`, because a notification reports something that has happened and stays true. */
@@ -55,7 +56,7 @@ export class AppleNotificationVerifier {
     private readonly settings: Settings,
   ) {}
 
-  async verify(token: string): Promise<AppleNotification> {
+  async verify(token: string): Promise<SecurityEventToken> {
     const policy = requireApple(this.settings);
     const jws = parseJws(token);
     if (!jws)

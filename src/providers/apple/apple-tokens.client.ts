@@ -29,7 +29,7 @@ export type RevocationOutcome =
 /** A fresh authorization code from Apple, and what we know about where it came from. */
 export interface AppleCode {
   code: string;
-  /** The client ID that the code was issued to. If it is unknown, we try each of ours. */
+  /** The client ID that the code was probably issued to. We try it first, and then each of our other client IDs. */
   clientId?: string;
   /** Required for a code from the web: the `redirect_uri` of that sign-in. */
   redirectUri?: string;
@@ -58,9 +58,10 @@ export class AppleTokensClient {
     const { clientIds = [], key } = this.settings.apple ?? {};
     if (!code) return 'no_code';
     if (!key) return 'no_key';
+    const ordered = clientIds.toSorted((a, b) => Number(b === code.clientId) - Number(a === code.clientId));
     const failures: RevocationOutcome[] = [];
     try {
-      for (const clientId of code.clientId === undefined ? clientIds : [code.clientId]) {
+      for (const clientId of ordered) {
         const outcome = await this.revokeAs(clientId, key, sub, code);
         if (outcome !== 'code_refused' && outcome !== 'key_refused') return outcome;
         failures.push(outcome);

@@ -124,9 +124,9 @@ describe('notifications', () => {
     expect(await verify({ format, sub: 's', time, claims: { jti: 'j', exp: 1 } })).toMatchObject({
       jti: 'apple:j',
       issuedAt: time,
-      events: [{ type: 'account-deleted', sub: 's' }],
+      events: [{ type: 'apple.account-deleted', sub: 's' }],
     });
-    expect((await verify({ format, type: 'new-type' })).events).toMatchObject([{ type: 'unknown' }]);
+    expect((await verify({ format, type: 'new-type' })).events).toMatchObject([{ type: 'apple.unknown' }]);
   });
 
   test.each([4_000_000_000, 1e30, -1, '5', null])('uses iat if event_time is %j', async (event_time) => {

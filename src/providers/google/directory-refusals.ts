@@ -1,7 +1,7 @@
 import { isJsonObject, parseJsonObject } from '../../platform/common/json.js';
 import { printable } from '../../platform/common/text.js';
 import { MISSING_SCOPES, scopesRemedy } from './google-credentials.js';
-import type { GoogleReply } from './google-http.service.js';
+import type { ProviderReply } from '../provider-http.js';
 import { GoogleRefusal, retryAfterOf } from './retry.js';
 
 const QUOTA = /rateLimitExceeded|quotaExceeded|limitExceeded|RESOURCE_EXHAUSTED/i;
@@ -29,7 +29,7 @@ export class DirectoryRefusal extends GoogleRefusal {
   /** A 404 that is about the member in the path, not about the group. */
   readonly isUnknownMember: boolean;
 
-  constructor({ status, headers, text }: GoogleReply, about: string, scopes: string[]) {
+  constructor({ status, headers, text }: ProviderReply, about: string, scopes: string[]) {
     const error = parseJsonObject(text)?.error;
     const said =
       isJsonObject(error) && typeof error.message === 'string'

@@ -1,6 +1,7 @@
 import { DAY } from '../../platform/common/clock.js';
 import { isJsonObject, type JsonObject } from '../../platform/common/json.js';
 import { isGoogleSub } from '../../platform/common/text.js';
+import type { Provider } from '../verified-identity.js';
 import { GOOGLE_ISSUERS } from './id-token.checks.js';
 
 const RISC = 'https://schemas.openid.net/secevent/risc/event-type/';
@@ -17,20 +18,33 @@ export const EVENT_TYPES = {
   verification: `${RISC}verification`,
 };
 
-export type EventType = keyof typeof EVENT_TYPES | 'unknown';
+/** Apple's notifications are read into the same shape as Google's events. Their types have a prefix. */
+export const APPLE_EVENT_TYPES = [
+  'apple.consent-revoked',
+  'apple.account-deleted',
+  'apple.email-disabled',
+  'apple.email-enabled',
+] as const;
+
+export type AppleEventType = (typeof APPLE_EVENT_TYPES)[number] | 'apple.unknown';
+export type EventType = keyof typeof EVENT_TYPES | 'unknown' | AppleEventType;
+
+export const isAppleEventType = (type: EventType): type is AppleEventType => type.startsWith('apple.');
 
 export interface SecurityEvent {
   type: EventType;
+  /** The type as the provider wrote it. */
   uri: string;
-  /** The Google account concerned, if the event names one. */
+  /** The account concerned, if the event names one. */
   sub: string | undefined;
-  reason: string | undefined;
-  state: string | undefined;
+  reason?: string | undefined;
+  state?: string | undefined;
 }
 
 export interface SecurityEventToken {
+  provider: Provider;
   jti: string;
-  /** Unix seconds. */
+  /** When the event happened, in Unix seconds. */
   issuedAt: number;
   events: SecurityEvent[];
 }
@@ -62,7 +76,12 @@ export function toSecurityEventToken(claims: JsonObject): SecurityEventToken {
       state: text(details.state),
     };
   });
-  return { jti: claims.jti as string, issuedAt: Math.floor(claims.iat as number), events };
+  return {
+    provider: 'google',
+    jti: claims.jti as string,
+    issuedAt: Math.floor(claims.iat as number),
+    events,
+  };
 }
 
 /** How long we keep an event's `jti`. We do not apply an older event, because it could be a duplicate. */

@@ -1,7 +1,7 @@
 import { isJsonObject, parseJsonObject } from '../../platform/common/json.js';
 import { printable } from '../../platform/common/text.js';
 import { MISSING_SCOPES, scopesRemedy } from './google-credentials.js';
-import type { GoogleReply } from './google-http.service.js';
+import type { ProviderReply } from '../provider-http.js';
 import { GoogleRefusal, retryAfterOf } from './retry.js';
 
 export const STREAM_SCOPES = ['configuration.readwrite', 'status.readwrite', 'verify'].map(
@@ -59,7 +59,7 @@ function remedy(status: number, text: string): string {
 }
 
 export class StreamRefusal extends GoogleRefusal {
-  constructor({ status, headers, text }: GoogleReply) {
+  constructor({ status, headers, text }: ProviderReply) {
     const error = parseJsonObject(text)?.error;
     const said =
       isJsonObject(error) && typeof error.message === 'string' ? `: ${printable(error.message)}` : '.';

@@ -1,0 +1,63 @@
+import { Injectable } from '@nestjs/common';
+import { AuditService } from '../../events/audit/audit.service.js';
+import { Log } from '../../platform/common/log.js';
+import { Metrics } from '../../platform/common/metrics.js';
+import { Database } from '../../platform/database/database.js';
+import {
+  type AppleCode,
+  AppleTokensClient,
+  type RevocationOutcome,
+} from '../../providers/apple/apple-tokens.client.js';
+import { identityOf } from '../../users/account.js';
+import { SessionsService } from '../sessions.service.js';
+import { LifecycleService, type Target } from './lifecycle.service.js';
+
+/** Deletes a user at their own request. Apple requires that we then also revoke its token. */
+@Injectable()
+export class SelfDeletionService {
+  constructor(
+    private readonly lifecycle: LifecycleService,
+    private readonly sessions: SessionsService,
+    private readonly apple: AppleTokensClient,
+    private readonly database: Database,
+    private readonly audit: AuditService,
+    private readonly metrics: Metrics,
+    private readonly log: Log,
+  ) {}
+
+  /**
+   * The user is deleted even if `code` is missing or Apple fails. Returns what happened to Apple's token, or
+   * undefined if the user had no Apple identity.
+   */
+  async delete(target: Required<Target>, code?: AppleCode): Promise<RevocationOutcome | undefined> {
+    const clientId = code && (code.clientId ?? (await this.sessions.findLive(target.sessionId))?.client_id);
+    const apple: { sub?: string } = {};
+    // We delete first. Apple answers a revocation with `consent-revoked`, which would end this session and so
+    // stop the deletion. Also, a slow Apple must not delay it.
+    await this.lifecycle.delete(
+      target,
+      { kind: 'user' },
+      { check: (user) => (apple.sub = identityOf(user, 'apple')?.subject) },
+    );
+    if (apple.sub === undefined) return undefined;
+    const outcome = await this.apple.revoke(apple.sub, code && { ...code, clientId });
+    await this.record(target.userId, outcome);
+    return outcome;
+  }
+
+  /** Never rejects, because the user is already deleted, and an error would tell them otherwise. */
+  private async record(userId: string, outcome: RevocationOutcome): Promise<void> {
+    this.metrics.appleRevocations.inc({ outcome });
+    const entry = {
+      type: 'apple.revocation',
+      actor: { kind: 'user' },
+      userId,
+      details: { outcome },
+    } as const;
+    await this.database
+      .transaction((tx) => this.audit.record(tx, entry))
+      .catch((err: unknown) => {
+        this.log.warn({ err, user_id: userId, outcome }, "Cannot record the revocation of Apple's token");
+      });
+  }
+}
