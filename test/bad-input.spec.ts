@@ -4,13 +4,13 @@ import { ERRORS } from '../src/platform/common/errors.js';
 import { loadSettings, SettingsError } from '../src/platform/config/load-settings.js';
 import { SETTINGS } from '../src/platform/config/settings.schema.js';
 import { RouteCatalogService } from '../src/http/openapi/route-catalog.service.js';
+import { newAppleSub, useAppleWorld } from './support/apple.js';
 import { newSub, outcome, serviceAuth } from './support/client.js';
 import { clock } from './support/clock.js';
 import { FUZZ_TIMEOUT, runs } from './support/fuzz.js';
 import { ADMIN_TOKEN, ENGINES, WEB_CLIENT } from './support/settings.js';
-import { useWorld } from './support/world.js';
 
-const worlds = ENGINES.map((engine) => useWorld(engine));
+const worlds = ENGINES.map((engine) => useAppleWorld(engine));
 clock.freeze();
 
 const awkward = [
@@ -149,6 +149,47 @@ holds(
   },
 );
 
+holds(
+  "Apple's signed ID tokens with any claims, and any name",
+  80,
+  [some([...ID_CLAIMS, 'is_private_email']), some(['given_name', 'family_name', 'device_name'])],
+  async ({ api, apple }, claims, fields) => {
+    const idToken = await apple.mintIdToken({ sub: newAppleSub(), ...claims });
+    const reply = await api.post('/v1/auth/apple', { json: { idToken, ...fields } });
+    if (reply.status !== 200) return documented(reply);
+    const stored = (await api.me(reply.body.access_token)).body;
+    expect(stored).toEqual(reply.body.user);
+    return { ...stored, id: undefined };
+  },
+);
+
+holds(
+  "Apple's signed notifications with any claims and details",
+  80,
+  [some(['iss', 'aud', 'iat', 'jti', 'events']), some(['type', 'sub', 'event_time']), fc.boolean()],
+  async ({ api, apple }, claims, details, asText) => {
+    const event = { type: 'account-deleted', sub: newAppleSub(), ...details };
+    const events = asText ? JSON.stringify(event) : event;
+    const payload = await apple.mintNotification({ type: 'replaced', claims: { events, ...claims } });
+    const result = documented(await api.post('/v1/auth/apple/events', { json: { payload } }));
+    expect(result).toMatch(/^(200|400 invalid_request)$/);
+    return result;
+  },
+);
+
+holds(
+  'any body that asks for a deletion deletes the user, or is refused and deletes nothing',
+  40,
+  [fc.oneof(value, some(['authorizationCode', 'authorization_code', 'redirectUri']))],
+  async ({ api, apple }, json) => {
+    const idToken = await apple.mintIdToken({ sub: newAppleSub() });
+    const session = (await api.post('/v1/auth/apple', { json: { idToken } })).body;
+    const result = documented(await api.send('DELETE', '/v1/me', { token: session.access_token, json }));
+    expect(result).toMatch((await api.isLive(session)) ? /^(400|413) / : /^204$/);
+    return result;
+  },
+);
+
 const samples = new Map();
 async function samplesOf({ api, google }) {
   if (!samples.has(api)) {
@@ -205,6 +246,10 @@ holds(
 );
 
 const FIELDS = [
+  'identityToken',
+  'provider',
+  'payload',
+  'given_name',
   'idToken',
   'credential',
   'nonce',

@@ -77,7 +77,8 @@ describe.each(ENGINES)('what holds for every route on %s', (engine) => {
         const json = method === 'get' ? undefined : { idToken: 'x', token: 'x' };
         const request = { ...credential, json, headers: { origin, ...credential.headers } };
         const { status, headers } = await api.send(method.toUpperCase(), path.replace(':id', 'x'), request);
-        const refusal = errorFormat === 'risc' ? 400 : errorFormat === 'page' && !json ? 303 : 401;
+        const takesEvents = errorFormat === 'risc' || path === '/v1/auth/apple/events';
+        const refusal = takesEvents ? 400 : errorFormat === 'page' && !json ? 303 : 401;
         expect([method, path, name, status]).toEqual([method, path, name, refusal]);
         if (status === 401) expect(headers['www-authenticate']).toMatch(/^(Bearer|Basic) realm=/);
         if (status === 303) expect(headers.location).toMatch(/^\/login/);

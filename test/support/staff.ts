@@ -1,3 +1,4 @@
+import { startWithApple } from './apple.js';
 import { newSub } from './client.js';
 import { hiddenFields } from './forms.js';
 import { useReceivers } from './receiver.js';
@@ -5,12 +6,15 @@ import { World } from './world.js';
 
 export const ADMIN_ROLE = 'support';
 
-/** One world for all the tests of a `describe`, with the console and a webhook endpoint. */
+/** One world for all the tests of a `describe`, with the console, a webhook endpoint and, where allowed, Apple. */
 export function useStaffedWorld(engine, overrides) {
   const world = new World();
   beforeAll(async () => {
     world.receiver = await newReceiver();
-    await world.start(engine, { ADMIN_ROLE, ...world.receiver.settings(), ...overrides });
+    const { env } = await world.prepare(engine, { ADMIN_ROLE, ...world.receiver.settings(), ...overrides });
+    await (env.WORKSPACE_CUSTOMER_ID || env.GOOGLE_HOSTED_DOMAINS
+      ? world.start()
+      : startWithApple(world, overrides));
   });
   afterAll(() => world.stop());
   const newReceiver = useReceivers();

@@ -1,3 +1,4 @@
+import { newAppleSub } from './apple.js';
 import { serviceAuth } from './client.js';
 import { giveUp } from './receiver.js';
 import { ADMIN_TOKEN } from './settings.js';
@@ -36,6 +37,31 @@ async function tourConsole(world, call, admin) {
   await post(`${user}/flags`, { flag: 'a' });
   await post(`${user}/claims`, { claims: '{"a": 1}' });
   for (const form of ['disable', 'enable', 'sign-out', 'download', 'delete']) await post(`${user}/${form}`);
+}
+
+/** Returns the credentials that it used. */
+async function tourApple({ api, apple }, call) {
+  const newNonce = async () => (await call('POST', '/v1/auth/nonce')).nonce;
+  const { sub, idToken, code } = await apple.authorize({ sub: newAppleSub(), nonce: await newNonce() });
+  const { access_token: token } = await call('POST', '/v1/auth/apple', {
+    json: { idToken, given_name: 'A' },
+  });
+  await call('POST', '/v1/auth/apple', { form: { identityToken: idToken } });
+  const payload = await apple.mintNotification({ type: 'email-disabled', sub });
+  for (const sent of [payload, idToken])
+    await call('POST', '/v1/auth/apple/events', { json: { payload: sent } });
+  for (const provider of ['apple', 'google']) {
+    const nonce = await newNonce();
+    await call('POST', '/v1/me/identities', {
+      token,
+      json: { provider, idToken: await api.mint({ nonce }), nonce },
+    });
+  }
+  await call('GET', '/v1/me/identities', { token });
+  for (const provider of ['apple', 'google', 'google'])
+    await call('DELETE', `/v1/me/identities/${provider}`, { token });
+  await call('DELETE', '/v1/me', { token, json: { authorizationCode: code } });
+  return [idToken, payload, code.replace('.0.', '.')];
 }
 
 /**
@@ -131,6 +157,7 @@ export async function tour(world) {
   await call('GET', '/v1/admin/users', { token: `${ADMIN_TOKEN}x` });
 
   await tourConsole(world, call, admin);
+  const appleCredentials = await tourApple(world, call);
 
   const event = await google.mintEvent({ type: 'sessions-revoked' });
   const asEvent = { headers: { 'content-type': 'application/secevent+jwt' } };
@@ -161,6 +188,7 @@ export async function tour(world) {
     await call('GET', path, { headers: serviceAuth });
 
   const credentials = [
+    ...appleCredentials,
     idToken,
     event,
     nonce,
