@@ -19,7 +19,9 @@ export const base = {
 
 // Most tests in these specs start a process or wait for real timers. `npm run test:slow` runs them.
 const slowSpecs = [
+  'account-status',
   'backup',
+  'budgets',
   'commands',
   'diagnosis',
   'model',
@@ -27,9 +29,11 @@ const slowSpecs = [
   'outages',
   'search',
   'transfer',
+  'transfer-records',
   'unknown-input',
   'upgrade',
   'webhooks',
+  'webhooks-delivery',
   'workspace-commands',
 ].map((name) => `test/${name}.spec.ts`);
 
