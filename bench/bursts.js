@@ -7,7 +7,7 @@ import { range } from './lib/rig.js';
 const WAVE = 2000;
 const accepted = (reply) => expectStatus(reply, 202);
 
-export async function waves(rig, { rounds, engines }) {
+export async function bursts(rig, { rounds, engines }) {
   const turns = [];
   for (const round of range(rounds + 2)) {
     const people = range(WAVE, round * WAVE);

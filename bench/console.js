@@ -39,14 +39,14 @@ export async function consolePages(rig, { engines }) {
   for (const engine of engines) {
     const env = await seeded(rig, engine, USERS);
     const database = await connectTo(env);
-    const where = `WHERE google_sub = '${person(0).sub}'`;
-    await database.query(`UPDATE accounts SET roles = '["support"]', flags = '["a"]' ${where}`);
-    const [{ user_id: id }] = await database.query(`SELECT user_id FROM accounts ${where}`);
+    const where = `WHERE email_key = '${person(0).email}'`;
+    await database.query(`UPDATE tokensignin_users SET roles = '["support"]', flags = '["a"]' ${where}`);
+    const [{ id }] = await database.query(`SELECT id FROM tokensignin_users ${where}`);
     await database.query(
-      `INSERT INTO invitations SELECT user_id, email, email, '[]', '{}', 0, 0, ${Date.now() + 1e9} FROM accounts LIMIT 50000`,
+      `INSERT INTO invitations SELECT id, email, email, '[]', '{}', 0, 0, ${Date.now() + 1e9} FROM tokensignin_users LIMIT 50000`,
     );
     await database.query(
-      `INSERT INTO webhook_events (id, endpoint, type, user_id, occurred_at, failures, due_at, last_error) SELECT user_id, 'app', 'user.created', user_id, created_at, 14, NULL, 'HTTP 500' FROM accounts LIMIT 50000`,
+      `INSERT INTO webhook_events (id, endpoint, type, user_id, occurred_at, failures, due_at, last_error) SELECT id, 'app', 'user.created', id, created_at, 14, NULL, 'HTTP 500' FROM tokensignin_users LIMIT 50000`,
     );
     const start = performance.now();
     const endpoint = {

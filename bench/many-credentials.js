@@ -98,7 +98,7 @@ async function withCookies(rig, engine, server, bare, checks) {
   };
 }
 
-export async function crowd(rig, { rounds, engines }) {
+export async function manyCredentials(rig, { rounds, engines }) {
   const { server, tokens } = await startCrowd(rig);
   const checks = tokens.map(send.verify);
   const bare = await rig.peer('bare', {});

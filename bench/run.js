@@ -5,22 +5,23 @@ import { parseArgs } from 'node:util';
 import { printTable } from './lib/report.js';
 import { ENGINES, Rig } from './lib/rig.js';
 import { consolePages } from './console.js';
-import { crowd } from './many-credentials.js';
+import { manyCredentials } from './many-credentials.js';
 import { everyone } from './everyone.js';
 import { library } from './library.js';
 import { memory } from './memory.js';
+import { migration } from './migration.js';
 import { moving } from './moving.js';
 import { paired } from './paired.js';
 import { propagation } from './propagation.js';
 import { scale } from './scale.js';
 import { throughput } from './throughput.js';
-import { waves } from './bursts.js';
+import { bursts } from './bursts.js';
 import { webhooks } from './webhooks.js';
 import { workspace } from './workspace.js';
 
 const PARTS = {
-  crowd,
-  waves,
+  credentials: manyCredentials,
+  bursts,
   propagation,
   everyone,
   throughput,
@@ -29,6 +30,7 @@ const PARTS = {
   scale,
   memory,
   moving,
+  migration,
   workspace,
   webhooks,
   console: consolePages,

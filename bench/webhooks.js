@@ -65,7 +65,7 @@ export async function webhooks(rig, { engines, rounds }) {
     const database = await connectTo(env);
     await database.query(
       `INSERT INTO webhook_events (id, endpoint, type, user_id, occurred_at, failures, due_at, last_error) 
-        SELECT user_id, 'app', 'user.created', user_id, created_at, 0, created_at, NULL FROM accounts`,
+        SELECT id, 'app', 'user.created', id, created_at, 0, created_at, NULL FROM tokensignin_users`,
     );
     await database.close();
     const server = await rig.service({ ...env, ...receiver.settings });

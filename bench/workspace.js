@@ -30,8 +30,8 @@ async function countWrites(database, engine) {
       `CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN ${note}; RETURN NULL; END $$`,
     );
   for (const table of [
-    'accounts',
-    'directory_entries',
+    'tokensignin_users',
+    'tokensignin_identities',
     'sessions',
     'revocations',
     'revocation_head',
@@ -99,7 +99,16 @@ export async function workspace(rig, { engines }) {
     }
 
     await measure('first pass');
-    assert.equal(Number((await database.query('SELECT count(*) AS n FROM directory_entries'))[0].n), USERS);
+    assert.equal(
+      Number(
+        (
+          await database.query(
+            `SELECT count(*) AS n FROM tokensignin_identities WHERE group_roles <> '[]' OR workspace_blocked = 1`,
+          )
+        )[0].n,
+      ),
+      USERS,
+    );
     await countWrites(database, engine);
     await measure('nothing changed');
     targets.push(

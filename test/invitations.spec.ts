@@ -35,9 +35,12 @@ test.each(ENGINES)('the first administrator is invited before the first start, o
   );
   expect(fromFile).toMatchObject({
     code: 1,
-    stderr: expect.stringMatching(/already the user[^]*Line 3: email must be one address/),
+    stderr: expect.stringMatching(
+      /(?=[^]*Line 2: That address belongs to the user)[^]*Line 3: email must be one/,
+    ),
   });
-  expect((await run('uninvite', 'A.D.A@gmail.com')).code).toBe(0);
+  await run('invite', 'eve@gmail.com');
+  expect((await run('uninvite', 'E.V.E@gmail.com')).code).toBe(0);
   expect((await run('invitations', '--json')).json().invitations).toMatchObject([
     { email: 'bo@gmail.com', roles: ['c', 'a', 'b'] },
   ]);
@@ -64,7 +67,7 @@ test.each([
   ['a@gmail.com,admin\n', [], 1],
 ])('a file of invitations is read as it comes (%#)', async (contents, invites, errors) => {
   expect(await readInvitationFile(saved(contents), {})).toMatchObject({
-    invites,
+    invites: invites.map((invite) => ({ invite })),
     errors: { length: errors },
   });
 });
@@ -158,6 +161,7 @@ describe.each(ENGINES)('invitations on %s', (engine) => {
       await invite(email, options);
       const { body } = await api.trySignIn(claims);
       expect(body.user?.roles ?? body.error).toEqual(matches ? ['staff'] : api === open ? [] : 'not_invited');
+      if (body.user) await api.admin('DELETE', `/users/${body.user.id}`);
     }
   });
 

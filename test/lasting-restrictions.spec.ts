@@ -128,6 +128,7 @@ describe.each(ENGINES)('access that was taken away, on %s', (engine) => {
     const forgotten = await api.signIn();
     await api.admin('DELETE', `/users/${forgotten.user.id}`);
     await fresh.advance('100d');
+    await world.api.sync();
     await api.part(SweeperService).sweep();
 
     const subs = banned.map(({ sub }) => sub).sort();

@@ -1,8 +1,7 @@
 import { KeyRotationService } from '../src/sessions/tokens/key-rotation.service.js';
-import { eventually, outcome } from './support/client.js';
-import { openWriter } from './support/other-writer.js';
-import { query } from './support/postgres.js';
+import { outcome } from './support/client.js';
 import { runCommand } from './support/processes.js';
+import { during } from './support/races.js';
 import { useFreshWorlds } from './support/world.js';
 
 // On PostgreSQL, where work runs side by side. Each race is run at its worst moment, and not left to chance.
@@ -10,22 +9,6 @@ import { useFreshWorlds } from './support/world.js';
 const freshWorld = useFreshWorlds();
 
 const LOCK_ACCOUNTS = 'SELECT 1 FROM tokensignin_identities FOR NO KEY UPDATE';
-
-/** Starts `racers` while another transaction has run its first statement. Once they all wait, it runs the rest. */
-async function during(env, statements, ...racers) {
-  const [statement, ...rest] = [statements].flat();
-  const other = await openWriter(env);
-  await other.run(`BEGIN; ${statement}`);
-  let done = 0;
-  const results = Promise.all(racers.map((race) => race().finally(() => done++)));
-  const waiting = `SELECT 1 FROM pg_stat_activity WHERE datname = current_database() AND wait_event_type = 'Lock'`;
-  await eventually(async () =>
-    expect((await query(env.DATABASE_URL, waiting)).length + done).toBe(racers.length),
-  );
-  await other.run([...rest, 'COMMIT'].join('; '));
-  await other.close();
-  return results;
-}
 
 test('a sign-in waits for a revocation in flight', async () => {
   const { api, env } = await freshWorld('postgres');

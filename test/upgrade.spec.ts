@@ -1,28 +1,14 @@
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { gunzipSync } from 'node:zlib';
+import { readdirSync } from 'node:fs';
 import { MIGRATIONS } from '../src/platform/database/schema.js';
 import { claimsOf, eventually, outcome } from './support/client.js';
-import { clock } from './support/clock.js';
+import { useFixtures } from './support/fixtures.js';
 import { openWriter } from './support/other-writer.js';
 import { createDatabase, query } from './support/postgres.js';
 import { runCommand } from './support/processes.js';
 import { ENGINES } from './support/settings.js';
-import { useFreshWorlds } from './support/world.js';
 
 const formats = readdirSync('test/fixtures').filter((name) => name.startsWith('format-'));
-const freshWorld = useFreshWorlds();
-
-async function prepare(format, engine) {
-  const read = (name) => readFileSync(join('test/fixtures', format, name));
-  const saved = JSON.parse(read(`${engine}.json`));
-  clock.advance(saved.madeAt + 60_000 - Date.now());
-  const world = await freshWorld(engine, saved.settings, { started: false });
-  if (engine === 'postgres') await query(world.env.DATABASE_URL, String(read('postgres.sql')));
-  else
-    writeFileSync(join(world.env.DATA_DIR, 'tokensignin.sqlite'), gunzipSync(read('tokensignin.sqlite.gz')));
-  return Object.assign(world, { saved });
-}
+const prepare = useFixtures();
 
 const open = async (format, engine) => (await prepare(format, engine)).start();
 
@@ -72,6 +58,13 @@ test.each(formats.flatMap((format) => [...ENGINES, 'sqlite, moved'].map((engine)
     if (saved.recovered) {
       expect(await api.isLive(saved.recovered.current)).toBe(true);
       expect(outcome(await api.refresh(saved.recovered.parent.refresh_token))).toBe('200');
+    }
+
+    if (saved.linked) {
+      expect(await signIn({ sub: 'banned' })).toBe('403 account_disabled');
+      expect(await api.isLive(saved.linked)).toBe(true);
+      await api.event({ type: 'account-credential-change-required', sub: 'linker', claims: { aud } });
+      expect(await api.isLive(saved.linked)).toBe(false);
     }
 
     const next = (await api.refresh(saved.live.refresh_token)).body;

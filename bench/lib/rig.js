@@ -143,7 +143,7 @@ export class Rig {
     };
     this.servers.push(server);
     while (!(await fetch(server.url + readyPath).catch(() => undefined))?.ok) {
-      if (child.exitCode !== null || performance.now() - start > 60_000)
+      if (child.exitCode !== null || performance.now() - start > 180_000)
         throw new Error(readFileSync(logFile, 'utf8'));
       await delay(10);
     }

@@ -114,11 +114,13 @@ export async function seeded(rig, engine, users) {
   return env;
 }
 
-async function seed(env, users) {
+export async function seed(env, users, convert = (rows) => rows) {
   const database = await (env.DATABASE_URL ? openPostgres : openSqlite)(env);
   const [now, saltHash] = [Date.now(), sha256(SALT)];
   for (let from = 0; from < users; from += 10_000) {
-    const batch = range(Math.min(10_000, users - from), from).map((index) => rowsOf(index, now, saltHash));
+    const batch = range(Math.min(10_000, users - from), from).map((index) =>
+      convert(rowsOf(index, now, saltHash)),
+    );
     for (const [table, first] of Object.entries(batch[0])) {
       await database.insert(
         table,

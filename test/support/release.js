@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 const root = fileURLToPath(new URL('../..', import.meta.url));
 
 /** The last release, if this checkout has its history. */
-export const RELEASE = ['329eb77'].find(
+export const RELEASE = ['51af5f5'].find(
   (commit) => spawnSync('git', ['cat-file', '-e', `${commit}^{commit}`], { cwd: root }).status === 0,
 );
 
@@ -16,8 +16,6 @@ export function buildRelease(folder) {
   const archive = execFileSync('git', ['archive', RELEASE], { cwd: root, maxBuffer: 1 << 28 });
   execFileSync('tar', ['-x', '-C', folder], { input: archive });
   symlinkSync(join(root, 'node_modules'), join(folder, 'node_modules'));
-  execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '--noCheck', '--declaration', 'false'], {
-    cwd: folder,
-  });
+  execFileSync(process.execPath, ['scripts/build.js'], { cwd: folder });
   return folder;
 }

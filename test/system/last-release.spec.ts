@@ -1,8 +1,9 @@
 import { join } from 'node:path';
-import { setTimeout as delay } from 'node:timers/promises';
 import { Emulator } from '../../src/emulator/emulator.js';
 import { Load } from '../faults/load.js';
-import { eventually, outcome } from '../support/client.js';
+import { appleSettings } from '../support/apple.js';
+import { claimsOf, Client, eventually, outcome } from '../support/client.js';
+import { asApp } from '../support/linking.js';
 import { ServiceProcess } from '../support/processes.js';
 import { buildRelease, RELEASE } from '../support/release.js';
 import { ENGINES, scratch, SERVICE, testSettings, WEB_CLIENT } from '../support/settings.js';
@@ -40,43 +41,93 @@ describeWith(tools, 'the last release', () => {
   describe.each(ENGINES)('on %s', (engine) => {
     const settings = (more) => testSettings(engine, google, { PUBLIC_URL: 'http://localhost', ...more });
 
-    test('goes on under load, without one error, while this one migrates; then they share sessions', async () => {
+    // On SQLite, that release answers 503 only to errors such as a full disk, which a schema cannot cause.
+    const REFUSAL = engine === 'postgres' ? '503 storage_unavailable' : '500 internal_error';
+
+    test('loses nothing that it acknowledged, under load, while this one migrates', async () => {
       const env = await settings();
       const old = await start(env, root);
-      const load = new Load(old);
-      cleanUps.push(() => load.stop());
+      // As behind a load balancer, which sends the users' retries to the new replica once that is up.
+      const front = Object.assign(new Client(old.url, google), { env: old.env });
+      const load = new Load(front);
+      cleanUps.push(
+        () => front.agent.destroy(),
+        () => load.stop(),
+      );
       await load.progress();
-      load.api = await start(env);
+      const current = await start(env);
+      await eventually(() => expect(load.count(REFUSAL)).toBeGreaterThan(0));
+      front.url = current.url;
       await load.progress();
       await load.stop();
-      await eventually(async () => expect(outcome(await load.api.get('/readyz'))).toBe('200'));
-      expect([load.failures, await load.audit()]).toEqual([[], []]);
+      await eventually(async () => expect(outcome(await old.get('/readyz'))).toBe('200'));
+      expect(load.failures.filter((name) => name !== REFUSAL && !name.startsWith('503'))).toEqual([]);
+      expect(await load.audit()).toEqual([]);
     });
 
-    test('takes no void refresh token, and its rotations end a recovery', async () => {
-      const env = await settings({ REFRESH_GRACE: '2s' });
-      const [old, current] = [await start(env, root), await start(env)];
-      const parents = [await old.signIn(), await old.signIn()];
-      const refreshAll = (api, pairs) =>
-        Promise.all(pairs.map(async (pair) => (await api.refresh(pair.refresh_token)).body));
-      const lost = await refreshAll(old, parents);
-      await delay(2000);
-      const recovered = await refreshAll(current, parents);
-      expect(outcome(await old.refresh(lost[0].refresh_token))).toBe('400 invalid_grant');
-      expect(outcome(await old.refresh(recovered[1].refresh_token))).toBe('200');
-      expect(outcome(await current.refresh(parents[1].refresh_token))).toBe('400 invalid_grant');
+    test('goes on checking tokens and cookies, refreshing, and following revocations', async () => {
+      const env = await settings();
+      const old = await start(env, root);
+      const before = await old.signIn({ hd: 'example.org' });
+      const current = await start({ ...env, ...appleSettings(google) });
+      const [cookie, apple] = [
+        await current.signInBrowser({ sub: before.sub }),
+        await asApp(current).signIn('apple'),
+      ];
+      await current.admin('PATCH', `/users/${before.user.id}`, {
+        roles: ['staff'],
+        claims: { tenant: 'acme' },
+      });
+
+      expect((await old.get('/v1/verify', { cookie })).headers['x-auth-roles']).toBe('staff');
+      const refreshed = (await old.refresh(before.refresh_token)).body;
+      expect(claimsOf(refreshed.access_token)).toMatchObject({ roles: ['staff'], tenant: 'acme' });
+      expect(await current.isLive((await old.refresh(apple.refresh_token)).body)).toBe(true);
+
+      await current.event({ type: 'sessions-revoked', sub: before.sub });
+      await eventually(async () => expect(await old.isLive(refreshed)).toBe(false));
+      expect(outcome(await old.get('/v1/verify', { cookie }))).toBe('401 invalid_token');
+      expect(outcome(await old.post('/v1/auth/logout', { token: apple.access_token }))).toBe('204');
+      await eventually(async () => expect(await current.isLive(apple)).toBe(false));
+    });
+
+    test('refuses every change to a user, and the event that it refused can be sent again', async () => {
+      const env = await settings();
+      const old = await start(env, root);
+      const session = await old.signIn();
+      const current = await start(env);
+      const [path, token] = [`/users/${session.user.id}`, session.access_token];
+      const stored = (await current.admin('GET', path)).body;
+      const event = await google.mintEvent({ type: 'account-purged', sub: session.sub });
+      const replies = [
+        await old.trySignIn(),
+        await old.trySignIn({ sub: session.sub }),
+        await old.send('PATCH', '/v1/me', { token, json: { profile: { plan: 'pro' } } }),
+        await old.send('DELETE', '/v1/me', { token }),
+        await old.post('/v1/auth/logout', { token, json: { all: true } }),
+        await old.admin('PATCH', path, { claims: { tenant: 'acme' } }),
+        await old.admin('PATCH', path, { disabled: true }),
+        await old.deliver(event),
+      ];
+      expect(replies.map(({ status }) => status)).toEqual(replies.map(() => parseInt(REFUSAL)));
+      expect([(await current.admin('GET', path)).body, await current.isLive(session)]).toEqual([
+        stored,
+        true,
+      ]);
+      expect([outcome(await current.deliver(event)), await current.isLive(session)]).toEqual(['202', false]);
     });
 
     test("refuses tokens and cookies once this one has ended everyone's sessions", async () => {
       const env = await settings();
-      const [old, current] = [await start(env, root), await start(env)];
+      const old = await start(env, root);
       const [session, cookie] = [await old.signIn(), await old.signInBrowser()];
+      const current = await start(env);
       expect(outcome(await old.get('/v1/verify', { cookie }))).toBe('200');
       await current.admin('POST', '/sessions/end-all');
       await eventually(async () => expect(await old.isLive(session)).toBe(false));
       expect(outcome(await old.get('/v1/verify', { cookie }))).toBe('401 invalid_token');
-      const later = await old.signIn({ sub: session.sub });
-      expect(await current.isLive(later)).toBe(true);
+      const later = await current.signIn({ sub: session.sub });
+      expect(await old.isLive(later)).toBe(true);
     });
 
     test('has a verifier that follows this one', async () => {
