@@ -14,7 +14,7 @@ export const ID_TOKEN_ERRORS: ErrorCode[] = [
 
 const token = z.string().nullish();
 
-/** The four names are those that Google's samples post for Android, iOS and the old and new web libraries. */
+/** The token has four field names, because Google's samples for Android, iOS and the web each use their own. */
 export const signInSchema = z.object({
   idToken: token,
   idtoken: token,

@@ -62,7 +62,7 @@ export class AuthService {
     });
   }
 
-  /** The new cookie overwrites the old, whose session would otherwise live on in any copy of it. */
+  /** Also ends the session of the cookie that is replaced. Otherwise a copy of that cookie would still work. */
   async signInBrowser(
     signInRequest: SignInRequest,
     device: Device,
@@ -81,12 +81,12 @@ export class AuthService {
     return Object.assign(bearer(access), { refresh_token: refreshToken });
   }
 
-  /** For a token that was signed a while ago. */
+  /** The reply for an access token that was signed earlier, with its remaining lifetime. */
   present(access: AccessToken): AccessTokenReply {
     return bearer(access, this.clock.seconds());
   }
 
-  /** A spent or expired token counts too: a 200 that left its session alive would mislead the client. */
+  /** A spent or expired token also ends its session. Otherwise the 200 would mislead the client. */
   async revoke(token: string, { ip }: Device): Promise<void> {
     const sessionId =
       this.credentials.decode('app', token)?.sessionId ??
@@ -94,7 +94,7 @@ export class AuthService {
     if (sessionId) await this.sessions.end(sessionId, 'token_revoked', { kind: 'user', ip });
   }
 
-  /** An app that was closed for a while has only an expired token to sign out with. That ends its own session only. */
+  /** An app that was closed for a while has only an expired token. Such a token can end only its own session. */
   async logOut({ sessionIds, expired }: HeldSession, everywhere: boolean, { ip }: Device): Promise<void> {
     const actor = { kind: 'user', ip } as const;
     if (!everywhere) {

@@ -7,7 +7,7 @@ import { isJsonObject } from '../platform/common/json.js';
 import { sameSecret } from '../platform/common/secrets.js';
 import { GOOGLE_URLS, GoogleHttpService } from '../providers/google/google-http.service.js';
 
-/** Keeps another site from signing the visitor in to an account of its own choosing. */
+/** Prevents login CSRF, in which another site signs the visitor in to an account that the attacker controls. */
 @Injectable()
 export class LoginCsrfGuard implements CanActivate {
   private readonly googleOrigin: string;

@@ -12,17 +12,17 @@ import {
 import { EVENT_ERRORS } from '../providers/google/security-event.verifier.js';
 import { EventBatchService, type Outcome } from './event-batch.service.js';
 
-/** Tokens in one transaction. On SQLite it holds up the event loop. */
-const GROUP_SIZE = 100;
+/** The most tokens in one transaction. On SQLite, a transaction blocks the event loop. */
+const BATCH_SIZE = 100;
 
-/** Milliseconds for which a group waits for an account that someone else has locked. */
-const PATIENCE = 50;
+/** How long a batch waits for an account that another transaction has locked, in milliseconds. */
+const LOCK_TIMEOUT = 50;
 
-/** Hijackings come in waves, and Google retries only a few times. So waiting events share a transaction. */
+/** Hijackings come in bursts, and providers retry rarely or never. So waiting events share one transaction. */
 @Injectable()
 export class CrossAccountProtectionService {
-  private readonly groups = new Batcher(GROUP_SIZE, (tokens: SecurityEventToken[]) =>
-    this.database.transaction((tx) => this.applier.apply(tx, tokens, PATIENCE), 'revoke'),
+  private readonly batches = new Batcher(BATCH_SIZE, (tokens: SecurityEventToken[]) =>
+    this.database.transaction((tx) => this.applier.apply(tx, tokens, LOCK_TIMEOUT), 'revoke'),
   );
 
   constructor(
@@ -46,9 +46,9 @@ export class CrossAccountProtectionService {
   async receive(token: SecurityEventToken): Promise<void> {
     let outcomes: Outcome[] = [];
     try {
-      outcomes = await this.groups.add(token).catch(async (error: unknown) => {
+      outcomes = await this.batches.add(token).catch(async (error: unknown) => {
         if (!(error instanceof RowBusyError)) throw error;
-        // It waits for its account alone, in a lane where that holds up no other event.
+        // Retry this token alone, in a queue where waiting for the lock delays no other event.
         return (await this.database.transaction((tx) => this.applier.apply(tx, [token]))).flat();
       });
     } finally {

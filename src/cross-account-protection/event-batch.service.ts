@@ -67,7 +67,10 @@ function toUnlinkEntries({ token, event, userId, unlinked = [] }: Judged): Audit
   }));
 }
 
-/** Applies a batch of tokens as if they came one after the other, with the same few statements however many they are. */
+/**
+ * Applies a batch of tokens as if they had arrived one by one. The number of statements does not grow with the
+ * batch.
+ */
 @Injectable()
 export class EventBatchService {
   constructor(

@@ -7,13 +7,13 @@ import {
   UnconfirmedKeyError,
 } from '../providers/google/security-event.verifier.js';
 
-/** `failed` pages someone, so it is only for what no stranger can cause. */
+/** The outcome `failed` triggers an alert, so we use it only for errors that an outsider cannot cause. */
 export function outcomeOf(error: unknown): string {
   if (error instanceof SecurityEventError) return error.code;
   return error instanceof UnconfirmedKeyError ? 'unconfirmed_key' : 'failed';
 }
 
-/** Leaves a `SecurityEventToken` in `request.caller`. */
+/** Sets `request.caller` to a `SecurityEventToken`. */
 @Injectable()
 export class SecurityEventGuard implements CanActivate {
   constructor(

@@ -29,9 +29,9 @@ import { attempt, type Finding, messageOf } from './findings.js';
 
 type Result = Partial<Finding>;
 
-function checkSettings({ google, apple, issuer, serviceClients, warnings: misspelt }: Settings): Result {
+function checkSettings({ google, apple, issuer, serviceClients, warnings: fromLoading }: Settings): Result {
   const warnings = [
-    ...misspelt,
+    ...fromLoading,
     google.emulatorUrl && 'GOOGLE_EMULATOR_URL is set: whoever reaches the emulator can sign in as anyone.',
     apple?.emulatorUrl && 'APPLE_EMULATOR_URL is set: whoever reaches the emulator can sign in as anyone.',
     !issuer.startsWith('https:') &&
@@ -52,7 +52,7 @@ async function checkDatabase(database: Database): Promise<Result> {
   return { result: warnings.length > 0 ? 'warn' : 'pass', detail };
 }
 
-/** Apart from the database's own check, so that it is made whether or not that can be reached. */
+/** This is separate from the database check, so that it also runs when the database is unreachable. */
 async function checkLink({ storage: { databaseUrl } }: Settings): Promise<Finding[]> {
   if (!databaseUrl) return [];
   const { linkWarning } = await import('../../platform/database/postgres-remedies.js');
@@ -108,7 +108,7 @@ async function checkJwks({ issuer }: Settings, stored: string[] | undefined): Pr
 }
 
 async function checkStream(settings: Settings, caller: Caller): Promise<Result> {
-  // Whoever the machine happens to run as is seldom meant to manage the stream.
+  // We do not use the machine's default credentials, because they are rarely meant to manage the stream.
   if (!(caller.keyFile ?? caller.impersonate ?? settings.google.credentialsFile))
     return { result: 'skip', detail: 'Give --impersonate, --key-file or GOOGLE_APPLICATION_CREDENTIALS.' };
   const stream = await new StreamApi(settings, caller).read();
@@ -117,7 +117,7 @@ async function checkStream(settings: Settings, caller: Caller): Promise<Result> 
   return { result: stream.status === 'enabled' ? 'warn' : 'fail', detail: problems.join('\n') };
 }
 
-/** Looks, and changes nothing. A check that fails does not stop those that can do without it. */
+/** Runs all checks, and changes nothing. A failed check does not stop the checks that do not depend on it. */
 export async function diagnose(caller: Caller): Promise<Finding[]> {
   let settings: Settings;
   try {

@@ -10,7 +10,7 @@ import type { WebhooksService } from '../../webhooks/webhooks.service.js';
 import type { DirectoryHealthService } from '../../workspace/directory-health.service.js';
 import { attempt, type Finding } from './findings.js';
 
-// Checks of what is off until it is configured. Each says nothing while it is.
+// Checks of optional features. Each returns no finding while its feature is off.
 
 export async function checkInvitations(
   { invitedOnly }: Settings,

@@ -10,7 +10,7 @@ import { type Finding, judged } from './findings.js';
 const SESSION_OVER =
   'The session has ended or expired; `tokensignin audit --user` may say why. Sign in again.';
 
-/** In the order in which the service checks. */
+/** These are in the order in which the service checks a token. */
 const REMEDIES: Record<AccessTokenFault, string> = {
   form: 'The token is damaged. Send it exactly as it was issued.',
   type: 'The token is not of type at+jwt.',
@@ -40,7 +40,7 @@ export function inspectAccessToken(settings: Settings, token: string): Promise<F
   });
 }
 
-/** Reads only: a refresh token is neither spent nor counted as reused. */
+/** This only reads, so a refresh token is not spent, and does not count as reused. */
 export function inspectCredential(settings: Settings, kind: SessionKind, token: string): Promise<Finding[]> {
   return withServices(settings, async (services) => {
     const credential = services.get(CredentialsService).decode(kind, token);

@@ -12,7 +12,7 @@ export interface Verification {
   received_at: string;
 }
 
-/** Google's 200 promises no delivery. Only our own audit log can show that the event came, and was accepted. */
+/** Google's 200 does not mean that the event was delivered. So we wait for it to appear in our audit log. */
 export function verifyStream(settings: Settings, caller: Caller, seconds: number): Promise<Verification> {
   const api = new StreamApi(settings, caller);
   return withServices(settings, async (services) => {
