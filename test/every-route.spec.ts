@@ -27,6 +27,7 @@ describe.each(ENGINES)('what holds for every route on %s', (engine) => {
       '/docs/:file',
       '/healthz',
       '/login',
+      '/login',
       '/oauth/revoke',
       '/oauth/token',
       '/openapi.json',

@@ -1,21 +1,24 @@
 import type { AuditEvent } from '../events/audit/audit-entry.js';
 import { type Html, html } from '../platform/common/html.js';
 import { deviceLabel } from '../http/pages/device-label.js';
-import { postButton, postForm } from '../http/pages/forms.js';
+import { postButton } from '../http/pages/forms.js';
 import { icon } from '../http/pages/icons.js';
 import type { Language } from '../http/pages/language.js';
 import type { Page } from '../http/pages/page.js';
 import { avatar, localTimes, PICTURES, time } from '../http/pages/parts.js';
 import type { SessionSummary } from '../sessions/session.js';
-import type { UserView } from '../users/user-views.js';
+import { PROVIDER_NAMES } from '../providers/verified-identity.js';
+import type { UserAccount } from '../users/account.js';
+import { toUser, type UserView } from '../users/user-views.js';
 import { recentActivity, type ShownActivity } from './activity.js';
+import { identitiesSection, type IdentitiesView } from './identities.page.js';
 
-export interface AccountView {
-  user: UserView;
+export const ACCOUNT_NOTICES = ['linked', 'unlinked'] as const;
+
+export interface AccountView extends IdentitiesView {
   sessions: SessionSummary[];
   events: AuditEvent[];
-  /** The account page's own path, as the browser sees it. */
-  path: string;
+  notice: (typeof ACCOUNT_NOTICES)[number] | undefined;
 }
 
 function whenAndWhere(when: Html, ip: string | null): Html {
@@ -57,15 +60,23 @@ function device(session: SessionSummary, { user, path }: AccountView, language: 
   </li>`;
 }
 
-function activity({ key, device = '', alarming, event }: ShownActivity, { text }: Language): Html {
+function activity(
+  { key, device = '', provider = '', alarming, event }: ShownActivity,
+  { text }: Language,
+): Html {
   return html`<li class="${alarming ? 'alarming' : ''}">
-    <p>${text(key, { device })}</p>
+    <p>${text(key, { device, provider })}</p>
     ${whenAndWhere(time(event.occurred_at), event.actor === 'user' ? event.ip : null)}
   </li>`;
 }
 
+function deletionLead({ identities: [first, second] }: UserAccount, { text }: Language): string {
+  if (!first || second) return text('delete.lead_both');
+  return text('delete.lead', { provider: PROVIDER_NAMES[first.provider] });
+}
+
 export function accountPage(view: AccountView, language: Language): Page {
-  const { user, sessions, events, path } = view;
+  const { user, sessions, events, path, notice } = view;
   const { text } = language;
   const current = sessions.filter((session) => session.current);
   const others = sessions.filter((session) => !session.current);
@@ -74,7 +85,8 @@ export function accountPage(view: AccountView, language: Language): Page {
     allow: { img: [PICTURES] },
     headerAction: postButton(user.id, `${path}/sign-out`, text('account.sign_out')),
     body: html`
-      ${profile(user, language)}
+      ${notice && html`<p class="notice good" role="status">${text(`notice.${notice}`)}</p>`}
+      ${profile(toUser(user), language)} ${identitiesSection(view, language)}
       <section class="card" aria-labelledby="devices">
         <h2 id="devices">${text('device.heading')}</h2>
         <p class="muted small">${text('device.lead')}</p>
@@ -93,28 +105,10 @@ export function accountPage(view: AccountView, language: Language): Page {
       </section>
       <section class="card">
         <h2>${text('delete.heading')}</h2>
-        <p class="muted small">${text('delete.lead')}</p>
+        <p class="muted small">${deletionLead(user, language)}</p>
         <div class="actions"><a class="button danger" href="${path}/delete">${text('delete.start')}</a></div>
       </section>
     `,
     scripts: localTimes,
-  };
-}
-
-export function confirmDeletionPage(user: UserView, path: string, { text }: Language): Page {
-  const choices = html`<div class="actions">
-    <a class="button" href="${path}">${text('delete.keep')}</a>
-    <button class="button primary danger">${text('delete.confirm')}</button>
-  </div>`;
-  return {
-    title: text('delete.question'),
-    narrow: true,
-    body: html`<section class="card">
-      ${icon('warning')}
-      <h1>${text('delete.question')}</h1>
-      <p class="muted">${text('delete.warning')}</p>
-      ${user.email && html`<p class="notice small"><bdi>${user.email}</bdi></p>`}
-      ${postForm(user.id, `${path}/delete`, choices)}
-    </section>`,
   };
 }

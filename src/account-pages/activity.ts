@@ -2,10 +2,12 @@ import type { AuditEvent } from '../events/audit/audit-entry.js';
 import type { AuditSearch } from '../events/audit/audit.service.js';
 import { deviceLabel } from '../http/pages/device-label.js';
 import type { Language, TextKey } from '../http/pages/language.js';
+import { PROVIDER_NAMES } from '../providers/verified-identity.js';
 
 export interface Activity {
   key: TextKey;
   device?: string;
+  provider?: string;
   alarming?: boolean;
 }
 
@@ -28,6 +30,9 @@ export const ACTIVITY_SEARCHES: AuditSearch[] = [
   },
   { take: 30, types: ['risc.sessions-revoked', 'risc.tokens-revoked', 'risc.account-enabled'] },
   { take: 30, types: ['risc.account-disabled', 'risc.account-credential-change-required'] },
+  { take: 30, types: ['identity.linked', 'identity.unlinked', 'identity.replaced'] },
+  { take: 30, types: ['apple.consent-revoked', 'apple.account-deleted'] },
+  { take: 1, types: ['identity.unlinked'], reason: 'security_report' },
   { take: 1, types: ['session.ended'], reason: 'refresh_token_reused' },
 ];
 
@@ -53,7 +58,16 @@ function from(
 
 /** Returns undefined for events that users do not see, such as an administrator's flags or suspected abuse. */
 function describeActivity({ type, actor, details }: AuditEvent, language: Language): Activity | undefined {
+  const provider = PROVIDER_NAMES[details.provider === 'apple' ? 'apple' : 'google'];
   switch (type) {
+    case 'identity.linked':
+      return { key: 'activity.linked', provider };
+    case 'identity.unlinked':
+      return details.reason === 'security_report'
+        ? { key: 'activity.link_distrusted', provider, alarming: true }
+        : { key: 'activity.unlinked', provider };
+    case 'identity.replaced':
+      return { key: 'activity.replaced', provider };
     case 'user.signed_up':
       return from('activity.created', details, language);
     case 'user.signed_in':
@@ -82,6 +96,10 @@ function describeActivity({ type, actor, details }: AuditEvent, language: Langua
       return { key: 'activity.google_restored' };
     case 'risc.account-credential-change-required':
       return { key: 'activity.google_password', alarming: true };
+    case 'apple.consent-revoked':
+      return { key: 'activity.apple_ended' };
+    case 'apple.account-deleted':
+      return { key: 'activity.apple_deleted' };
     default:
       return undefined;
   }

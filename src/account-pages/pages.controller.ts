@@ -1,80 +1,102 @@
-import { applyDecorators, Controller, Get, HttpCode, Param, Post, Query, Res } from '@nestjs/common';
-import { RouteConfig } from '@nestjs/platform-fastify';
+import { Body, Controller, Get, Param, Post, Query, Res } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { OriginsService } from '../http/access/origins.service.js';
 import { PAGE_USER } from '../http/access/page-user.js';
-import { Allow, Caller, type Callers, Describe, type SignedIn } from '../http/access/route.decorator.js';
+import { Caller, type SignedIn } from '../http/access/route.decorator.js';
 import { SessionCookieService } from '../http/access/session-cookie.service.js';
-import { LifecycleService } from '../sessions/lifecycle/lifecycle.service.js';
-import type { Actor } from '../events/audit/audit-entry.js';
+import { type Answer, answerSchema } from '../http/flows/flow.js';
+import { FlowsService } from '../http/flows/flows.service.js';
 import type { JsonObject } from '../platform/common/json.js';
+import { parseJws } from '../platform/common/jws.js';
+import type { AppleCode } from '../providers/apple/apple-tokens.client.js';
+import { LifecycleService } from '../sessions/lifecycle/lifecycle.service.js';
+import { SelfDeletionService } from '../sessions/lifecycle/self-deletion.service.js';
 import { SessionsService } from '../sessions/sessions.service.js';
+import { identityOf } from '../users/account.js';
 import type { LoginNotice } from './login.page.js';
 import { PagesService } from './pages.service.js';
+import { actorOf, FormRoute, PageRoute, targetOf } from './routes.js';
+import { SignInPagesService } from './sign-in-pages.service.js';
 
-// An invalid value is ignored, so that the visitor can still sign in.
-const loginQuerySchema = z.object({
-  return_to: z.unknown().optional().describe('A local path, or a URL on an allowed origin.'),
-  notice: z.unknown().optional().describe('Set by the account page after signing out.'),
+// An invalid value is ignored, so that the visitor still gets the page.
+const lenient = (description: string): z.ZodType => z.unknown().optional().describe(description);
+
+const noticeQuerySchema = z.object({ notice: lenient('Set by the form that leads here.') });
+
+const loginQuerySchema = noticeQuerySchema.extend({
+  return_to: lenient('A local path, or a URL on an allowed origin.'),
+  provider: lenient("`apple` goes straight to Apple's sign-in."),
 });
 
-function PageRoute(callers: Callers, summary: string): MethodDecorator {
-  return applyDecorators(
-    Allow(callers),
-    RouteConfig({ errorFormat: 'page' }),
-    Describe({ summary, reply: 'text/html' }),
-  );
-}
+const accountQuerySchema = noticeQuerySchema.extend({
+  link: lenient('Shows the page that links this provider.'),
+  [PAGE_USER]: lenient('With `link`, the ID of the signed-in user.'),
+});
 
-function FormRoute(summary: string, { pageUserOptional = false } = {}): MethodDecorator {
-  const user = z.string().describe('The ID of the user that the page was shown to.');
-  return applyDecorators(
-    Allow('browser'),
-    RouteConfig({ errorFormat: 'page', pageUserOptional }),
-    HttpCode(303),
-    Describe({ summary, body: z.object({ [PAGE_USER]: pageUserOptional ? user.optional() : user }) }),
-  );
-}
-
-const actorOf = ({ request }: FastifyReply): Actor => ({ kind: 'user', ip: request.device.ip });
+const deletionSchema = answerSchema.extend({
+  ask_apple: z.string().optional().describe("First get a code from Apple, to revoke Apple's token with."),
+});
 
 /** The pages and their forms, which need no script. */
 @Controller()
 export class PagesController {
   constructor(
     private readonly pages: PagesService,
+    private readonly signInPages: SignInPagesService,
+    private readonly flows: FlowsService,
     private readonly sessions: SessionsService,
     private readonly lifecycle: LifecycleService,
+    private readonly deletion: SelfDeletionService,
     private readonly cookie: SessionCookieService,
     private readonly origins: OriginsService,
   ) {}
 
   @Get('login')
   @PageRoute('anyone', 'The sign-in page')
-  login(
-    @Query({ schema: loginQuerySchema }) query: JsonObject,
-    @Res({ passthrough: true }) reply: FastifyReply,
-  ): string {
-    return this.pages.login(reply, query);
+  login(@Query({ schema: loginQuerySchema }) query: JsonObject, @Res() reply: FastifyReply): void {
+    if (query.provider === 'apple' && this.flows.offersApple) {
+      const destination = this.origins.destination(query.return_to);
+      void reply.redirect(this.flows.startAtApple(reply, { purpose: 'sign-in', destination }), 303);
+    } else void reply.send(this.signInPages.login(reply, query));
   }
 
   @Get('account')
-  @PageRoute('browser', "The user's own page")
-  account(@Caller() caller: SignedIn, @Res({ passthrough: true }) reply: FastifyReply): Promise<string> {
-    return this.pages.account(reply, caller);
+  @PageRoute('browser', "The user's own page", ['stale_page'])
+  account(
+    @Caller() caller: SignedIn,
+    @Query({ schema: accountQuerySchema }) query: JsonObject,
+    @Res({ passthrough: true }) reply: FastifyReply,
+  ): Promise<string | undefined> {
+    return this.pages.account(reply, caller, query);
   }
 
   @Get('account/delete')
   @PageRoute('browser', 'The page that confirms a deletion')
-  confirmDeletion(@Caller() caller: SignedIn, @Res({ passthrough: true }) reply: FastifyReply): string {
-    return this.pages.confirmDeletion(reply, caller);
+  confirmDeletion(
+    @Caller() caller: SignedIn,
+    @Query({ schema: noticeQuerySchema }) query: JsonObject,
+    @Res({ passthrough: true }) reply: FastifyReply,
+  ): string {
+    return this.pages.confirmDeletion(reply, caller, query);
   }
 
   @Post('account/delete')
-  @FormRoute('Form: delete the account')
-  async deleteAccount(@Caller() { access }: SignedIn, @Res() reply: FastifyReply): Promise<void> {
-    await this.lifecycle.delete({ userId: access.claims.sub, sessionId: access.claims.sid }, actorOf(reply));
+  @FormRoute('Form: delete the account', { fields: deletionSchema, errors: ['invalid_nonce'] })
+  async deleteAccount(
+    @Caller() caller: SignedIn,
+    @Body({ schema: deletionSchema }) form: z.infer<typeof deletionSchema>,
+    @Res() reply: FastifyReply,
+  ): Promise<void> {
+    const { user } = caller;
+    if (form.state !== undefined) {
+      this.flows.finish(reply.request, 'delete', user.id);
+      const code = this.codeFor(caller, form);
+      if (!code) return void reply.redirect(this.origins.path('/account/delete?notice=not-deleted'), 303);
+      await this.deletion.delete(targetOf(caller), code);
+    } else if (form.ask_apple !== undefined && this.flows.canRevokeAtApple(user)) {
+      return void reply.redirect(this.flows.startAtApple(reply, { purpose: 'delete', userId: user.id }), 303);
+    } else await this.deletion.delete(targetOf(caller));
     this.leave(reply, 'deleted');
   }
 
@@ -87,11 +109,8 @@ export class PagesController {
 
   @Post('account/sign-out-everywhere')
   @FormRoute('Form: sign out everywhere')
-  async signOutEverywhere(@Caller() { access }: SignedIn, @Res() reply: FastifyReply): Promise<void> {
-    await this.lifecycle.endSessions(
-      { userId: access.claims.sub, sessionId: access.claims.sid },
-      actorOf(reply),
-    );
+  async signOutEverywhere(@Caller() caller: SignedIn, @Res() reply: FastifyReply): Promise<void> {
+    await this.lifecycle.endSessions(targetOf(caller), actorOf(reply));
     this.leave(reply, 'signed-out-everywhere');
   }
 
@@ -104,6 +123,16 @@ export class PagesController {
   ): Promise<void> {
     await this.sessions.end(id, 'ended_by_user', actorOf(reply), user.id);
     void reply.redirect(this.origins.path('/account'), 303);
+  }
+
+  /**
+   * Returns undefined if the user chose another Apple Account, so that they can try again. The ID token needs no
+   * signature check here: it grants nothing, and the code's owner is checked again when the code is exchanged.
+   */
+  private codeFor({ user }: SignedIn, { code, id_token: token = '' }: Answer): AppleCode | undefined {
+    const claims = parseJws(token)?.claims;
+    if (!code || !claims || claims.sub !== identityOf(user, 'apple')?.subject) return undefined;
+    return this.flows.appleCode(code);
   }
 
   private leave(reply: FastifyReply, notice: LoginNotice): void {

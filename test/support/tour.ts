@@ -3,6 +3,7 @@ import { serviceAuth } from './client.js';
 import { giveUp } from './receiver.js';
 import { ADMIN_TOKEN } from './settings.js';
 import { signInStaff } from './staff.js';
+import { Visitor } from './visitor.js';
 
 async function tourConsole(world, call, admin) {
   const { api, origin } = world;
@@ -62,6 +63,17 @@ async function tourApple({ api, apple }, call) {
     await call('DELETE', `/v1/me/identities/${provider}`, { token });
   await call('DELETE', '/v1/me', { token, json: { authorizationCode: code } });
   return [idToken, payload, code.replace('.0.', '.')];
+}
+
+/** Signs in with Apple in a browser, and links Google. */
+async function tourLinking(world, exchanges) {
+  const visitor = new Visitor(world, async (method, path, options) => {
+    const reply = await world.api.send(method, path, options);
+    exchanges.push({ method, path, options, reply });
+    return reply;
+  });
+  await visitor.deliver({ state: 'x' });
+  await (await visitor.signInWithApple()).link('google');
 }
 
 /**
@@ -157,6 +169,7 @@ export async function tour(world) {
   await call('GET', '/v1/admin/users', { token: `${ADMIN_TOKEN}x` });
 
   await tourConsole(world, call, admin);
+  await tourLinking(world, exchanges);
   const appleCredentials = await tourApple(world, call);
 
   const event = await google.mintEvent({ type: 'sessions-revoked' });

@@ -57,7 +57,7 @@ export function useSite(gateway, prefix, settings = {}, edit = undefined) {
 
     const env = await testSettings('postgres', site.google, {
       PUBLIC_URL: site.issuer,
-      ...settings,
+      ...(typeof settings === 'function' ? settings(site.google) : settings),
     });
     site.replicas = [];
     site.databaseCables = [];

@@ -46,6 +46,11 @@ export class OriginsService {
     return this.settings.basePath + route;
   }
 
+  /** The sign-in page, from which the browser goes on to `target` if that is allowed. */
+  loginPath(target: unknown): string {
+    return this.path(`/login?return_to=${encodeURIComponent(this.destination(target))}`);
+  }
+
   /** A new user goes to `WELCOME_URL` first, if it is set. It may be on another origin, so `return_to` is absolute. */
   firstDestination(target: unknown): string {
     const { browser, issuer } = this.settings;
