@@ -79,7 +79,7 @@ export class ProviderReturnController {
     if (relayed !== undefined) return this.signIn(answer, reply);
     const flow = unverifiedFlow(answer);
     if (!flow) throw new ApiError('csrf_failed', 'The state is missing or damaged. Start again.');
-    if (error !== undefined) return this.goBack(flow, error, reply);
+    if (error !== undefined) return void reply.redirect(this.pageAfterError(flow, error), 303);
 
     const action = this.origins.path(FINISHED_AT[flow.purpose]);
     const fields = { ...answer, [PAGE_USER]: flow.userId, relayed: 'true' };
@@ -89,7 +89,7 @@ export class ProviderReturnController {
     );
   }
 
-  private goBack({ purpose, destination }: Flow, error: string, reply: FastifyReply): void {
+  private pageAfterError({ purpose, destination }: Flow, error: string): string {
     // Whatever went wrong at Apple, the deletion page offers to go on without it.
     if (error !== 'user_cancelled_authorize' && purpose !== 'delete')
       throw new ApiError(
@@ -101,7 +101,7 @@ export class ProviderReturnController {
       link: this.origins.path('/account'),
       delete: this.origins.path('/account/delete?notice=not-deleted'),
     };
-    void reply.redirect(firstPages[purpose], 303);
+    return firstPages[purpose];
   }
 
   private async signIn(answer: Answer, reply: FastifyReply): Promise<void> {
