@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { TABLES } from '../src/platform/database/schema.js';
+import { appleSettings, newAppleSub } from './support/apple.js';
 import { eventually, outcome } from './support/client.js';
 import { dumpDatabase } from './support/dump.js';
 import { openWriter } from './support/other-writer.js';
@@ -21,6 +22,8 @@ describe.each(ENGINES)('move, from %s', (engine) => {
     await api.event({ type: 'sessions-revoked', sub: revoked.sub });
     const users = Array.from({ length: 2100 }, (_, index) => `${index}1`);
     await runCommand(['users', 'import', '-'], api.env, { input: `sub\n${users.join('\n')}` });
+    const apple = newAppleSub();
+    await runCommand(['users', 'import', '-'], api.env, { input: `sub,apple_sub\n${live.sub},${apple}` });
     const { cursor } = (await api.feed()).body;
     const rowsOf = async () => {
       const dump = JSON.parse(await dumpDatabase(api));
@@ -38,18 +41,24 @@ describe.each(ENGINES)('move, from %s', (engine) => {
     expect(await move()).toMatchObject(refused(/Stop it first/));
     await api.stop();
     const { code, stdout } = await move();
-    expect([code, stdout]).toEqual([0, expect.stringContaining('2,103 accounts, 2 sessions')]);
+    expect([code, stdout]).toEqual([0, expect.stringContaining('2,104 accounts, 2 sessions')]);
     const secretFile = /AUTH_SECRET_FILE=(.*?),/.exec(stdout)?.[1];
     expect(secretFile).toBe(engine === 'sqlite' ? join(api.env.DATA_DIR, 'auth-secret') : undefined);
     expect(await move()).toMatchObject(refused(/already has/));
 
-    await api.start({ ...api.env, DATABASE_URL: target, AUTH_SECRET_FILE: secretFile });
+    await api.start({
+      ...api.env,
+      ...appleSettings(google),
+      DATABASE_URL: target,
+      AUTH_SECRET_FILE: secretFile,
+    });
     expect(await rowsOf()).toEqual(before);
     expect([await api.isLive(live), await api.isLive(revoked)]).toEqual([true, false]);
     expect(outcome(await api.get('/v1/verify', { cookie }))).toBe('200');
     expect(outcome(await api.feed({ after: cursor }))).toBe('200');
     await api.deliver(await google.mintEvent({ type: 'sessions-revoked', sub: live.sub }));
     expect((await api.admin('GET', '/audit?limit=1')).body.events).toMatchObject([{ user_id: live.user.id }]);
+    expect((await api.admin('GET', `/users/${live.user.id}`)).body.identities[1].subject).toBe(apple);
   });
 
   /** A move that has copied the users and the sessions, and waits until the returned writer closes. */
@@ -94,7 +103,12 @@ describe.each(ENGINES)('move, from %s', (engine) => {
     await run.exited;
     await gate.close();
     expect(await tablesIn(target)).toEqual([]);
-    expect((await runCommand(['move', '--to', target, '--json'], env)).json().rows.sessions).toBe(1);
+    expect((await runCommand(['move', '--to', target, '--json'], env)).json().rows).toMatchObject({
+      sessions: 1,
+      accounts: 1,
+      directory_entries: 0,
+      user_claims: 0,
+    });
   });
 });
 

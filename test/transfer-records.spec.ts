@@ -11,10 +11,15 @@ import { storable } from '../src/platform/common/text.js';
 import { effectOf } from '../src/cross-account-protection/event-effect.js';
 import { loadSettings } from '../src/platform/config/load-settings.js';
 import { withServices } from '../src/cli/standalone/with-modules.js';
-import { decide } from '../src/cli/transfer/merge.js';
+import { ruleFor } from '../src/cli/transfer/decide.js';
 import { TransferModule } from '../src/cli/transfer/transfer.module.js';
 import { EVENT_TYPES } from '../src/emulator/security-events.js';
 import { GOOGLE_FLAGS } from '../src/users/account-status.js';
+import { bareAccount, withEmail, withIdentities } from '../src/users/account.js';
+import { AccountStore } from '../src/users/account.store.js';
+import { User } from '../src/users/user.entity.js';
+import { Database } from '../src/platform/database/database.js';
+import { flatten } from './support/read-import.js';
 import { newSub } from './support/client.js';
 import { ENGINES } from './support/settings.js';
 import { useWorld } from './support/world.js';
@@ -28,40 +33,78 @@ const anyText = fc
 const optional = (arbitrary) => fc.option(arbitrary, { freq: 3 });
 const labelList = fc.uniqueArray(fc.stringMatching(/^[\w.:/-]{1,64}$/), { maxLength: 32 });
 const eventFlags = fc.subarray(GOOGLE_FLAGS);
-const bit = fc.constantFrom(0, 1);
 const seconds = fc.nat(1_700_000_000);
-const standing = {
-  google_sub: fc.oneof(
-    fc.stringMatching(/^1\d{14}(\d{6}|000000)$/),
-    fc.stringMatching(/^[!-~]{1,255}$/),
-    fc.constantFrom('1.08E+20', "'1", '="1"', 'a;=b'),
-  ),
-  blocked: bit,
+const time = fc.nat(1_700_000_000_000);
+const subject = fc.oneof(
+  fc.stringMatching(/^1\d{14}(\d{6}|000000)$/),
+  fc.stringMatching(/^\d{6}\.[\da-f]{32}\.\d{4}$/),
+  fc.stringMatching(/^[!-~]{1,255}$/),
+  fc.constantFrom('1.08E+20', "'1", '="1"', 'a;=b', 'NULL', 'google-oauth2|1', 'apple|1.a.1'),
+);
+const status = (provider) => ({
+  provider: fc.constant(provider),
+  subject,
+  blocked: fc.boolean(),
   blocked_as_of: seconds,
-  cutoff: seconds,
-  flags: eventFlags.map((flags) => JSON.stringify(flags)),
-};
-const user = fc.record({
-  ...standing,
-  ...Object.fromEntries(
-    ['email', 'name', 'given_name', 'family_name', 'picture', 'locale'].map((it) => [it, optional(anyText)]),
-  ),
-  user_id: fc.stringMatching(/^[\w-][\w.:|-]{0,127}$/),
-  created_at: fc.nat(1_700_000_000_000),
-  email_verified: optional(bit),
-  hosted_domain: optional(fc.domain()),
-  roles: labelList.map((roles) => JSON.stringify(roles)),
-  flags: fc.tuple(labelList, eventFlags).map((lists) => JSON.stringify(lists.flat())),
-  profile: fc
-    .dictionary(anyText, fc.oneof(anyText, fc.constant('\0\ud800'), fc.jsonValue({ maxDepth: 2 })), {
-      maxKeys: 4,
-    })
-    .map((profile) => JSON.stringify(profile)),
-  disabled: bit,
+  cutoff: seconds.map((it) => it + 1),
+  removed_at: time,
+  ...(provider === 'google' && { flags: eventFlags }),
 });
+const toIdentity = (it) =>
+  withEmail({ ...bareAccount(it).identities[0], ...it }, it.email ?? null, it.email_verified ?? null);
+const linked = (provider) =>
+  fc
+    .record({
+      ...status(provider),
+      ...Object.fromEntries(
+        ['email', 'name', 'given_name', 'family_name', 'picture', 'locale'].map((it) => [
+          it,
+          optional(anyText),
+        ]),
+      ),
+      // A user's two identities never have the same time.
+      linked_at: time.map((it) => it - (it % 2) + Number(provider === 'apple')),
+      probation_until: fc.nat(4_000_000_000_000),
+      email_verified: optional(fc.boolean()),
+      ...(provider === 'google'
+        ? { hosted_domain: optional(fc.domain()) }
+        : { email_private: optional(fc.boolean()), email_forwarding: optional(fc.boolean()) }),
+    })
+    .map(toIdentity);
+const user = fc
+  .record({
+    id: fc.stringMatching(/^[\w-][\w.:|-]{0,127}$/),
+    created_at: time,
+    restricted_at: time,
+    roles: labelList,
+    flags: labelList,
+    profile: fc.dictionary(
+      anyText,
+      fc.oneof(anyText, fc.constant('\0\ud800'), fc.jsonValue({ maxDepth: 2 })),
+      { maxKeys: 4 },
+    ),
+    disabled: fc.boolean(),
+    identities: fc.oneof(
+      fc.tuple(linked('google')),
+      fc.tuple(linked('apple')),
+      fc.tuple(linked('google'), linked('apple')),
+    ),
+  })
+  .map((it) =>
+    withIdentities(
+      { ...new User(), ...it },
+      it.identities.map((identity) => ({ ...identity, user_id: it.id })),
+    ),
+  );
+const bare = fc
+  .constantFrom('google', 'apple')
+  .chain((provider) => fc.record({ ...status(provider), banned: fc.boolean() }))
+  .map((it) => ({ id: null, identities: [toIdentity(it)] }));
+const isUnique = (list) => new Set(list).size === list.length;
 const accounts = fc
-  .uniqueArray(fc.oneof(user, user, fc.record(standing)), { selector: (it) => it.google_sub })
-  .filter((all) => new Set(all.map((it, index) => it.user_id ?? index)).size === all.length);
+  .array(fc.oneof(user, user, bare))
+  .filter((all) => isUnique(all.flatMap((it) => it.id ?? [])))
+  .filter((all) => isUnique(all.flatMap((it) => it.identities.map((identity) => identity.subject))));
 
 test('any text becomes a cell without a formula, and comes back', () => {
   fc.assert(
@@ -83,12 +126,17 @@ test('the flags allowed past the limit are those that events set', () => {
 
 describe.each(ENGINES)('on %s', (engine) => {
   const world = useWorld(engine);
-  const stored = async () =>
-    (await world.api.sql('SELECT * FROM accounts ORDER BY google_sub')).map((row) => ({
-      ...row,
-      email_key: null,
-      standing_changed_at: null,
-    }));
+  const stored = async () => [
+    await world.api.sql('SELECT * FROM tokensignin_users ORDER BY id'),
+    (await world.api.sql('SELECT * FROM tokensignin_identities ORDER BY subject')).map((it) => ({
+      ...it,
+      changed_at: 0,
+    })),
+  ];
+  const clear = async () => {
+    for (const table of ['tokensignin_identities', 'tokensignin_users'])
+      await world.api.sql(`DELETE FROM ${table}`);
+  };
 
   /** Starting the modules takes far longer than an import does, so a test starts them once. */
   const withTransfer = (work) => withServices(loadSettings(world.api.env), work, [TransferModule]);
@@ -96,26 +144,22 @@ describe.each(ENGINES)('on %s', (engine) => {
   async function load(services, input) {
     const report = new ImportReport(false);
     const bytes = Readable.from([Buffer.from(input)]);
-    await importUsers({ bytes }, services.get(AccountWriterService).destination(decide), report);
+    await importUsers({ bytes }, services.get(AccountWriterService).destination(ruleFor({})), report);
     expect(report.errors).toEqual([]);
     return report;
   }
 
   test.each(['jsonl', 'csv'])('any accounts come back unchanged from %s', async (format) => {
     const roundTrip = async (services, rows) => {
-      await world.api.sql('DELETE FROM accounts');
-      for (const row of rows) {
-        const names = Object.keys(row);
-        const insert = `INSERT INTO accounts (${names}) VALUES (${names.map(() => '?')})`;
-        await world.api.sql(insert, ...Object.values(row));
-      }
+      await clear();
+      await services.get(Database).transaction((tx) => services.get(AccountStore).insert(tx, rows));
       const before = await stored();
       const file = await text(services.get(ExportService).text(format, { users: 0, without_user: 0 }));
       if (format === 'csv') {
         const cells = parse(file, { bom: true }).flat();
         expect(cells.filter((cell) => /^\s*[=+@-]|^\d+$/.test(cell))).toEqual([]);
       }
-      await world.api.sql('DELETE FROM accounts');
+      await clear();
       expect((await load(services, file)).created).toBe(rows.length);
       expect(await stored()).toEqual(before);
       expect((await load(services, file)).unchanged).toBe(rows.length);
@@ -137,9 +181,15 @@ describe.each(ENGINES)('on %s', (engine) => {
     ['an undated unblock loses', block(true), block(false), { blocked: 1 }, 'stays blocked'],
     ['an older block loses', block(false, late), block(true, early), { blocked: 0 }, 'stays unblocked'],
     ['a block wins a tie', block(false, late), block(true, late), { blocked: 1 }],
-    ['a later unblock is told', block(true, early), block(false, late), { blocked: 0 }, 'no longer blocked'],
-    ['enabling is told', { disabled: true }, { disabled: false }, { disabled: 0 }, 'enabled again'],
-    ['a new role is told', {}, { roles: ['admin'] }, { roles: '["admin"]' }, 'gains roles: admin'],
+    [
+      'a later unblock is reported',
+      block(true, early),
+      block(false, late),
+      { blocked: 0 },
+      'no longer blocked',
+    ],
+    ['enabling is reported', { disabled: true }, { disabled: false }, { disabled: 0 }, 'enabled again'],
+    ['a new role is reported', {}, { roles: ['admin'] }, { roles: '["admin"]' }, 'gains roles: admin'],
     [
       "Google's flags stay",
       { flags: ['a', 'hijacking'] },
@@ -148,7 +198,7 @@ describe.each(ENGINES)('on %s', (engine) => {
       'loses flags: a',
     ],
     ['a new user inherits a block', { has_user: false, ...block(true, late) }, { name: 'B' }, { blocked: 1 }],
-    ['bare standing erases no user', { name: 'A' }, { has_user: false, name: null }, { name: 'A' }],
+    ['a line without a user erases no user', { name: 'A' }, { has_user: false, name: null }, { name: 'A' }],
     [
       'another email is not verified',
       { email: 'a', email_verified: true },
@@ -161,9 +211,8 @@ describe.each(ENGINES)('on %s', (engine) => {
     await withTransfer(async (services) => {
       await load(services, line(first));
       const { warnings } = await load(services, line(second));
-      expect(await world.api.sql('SELECT * FROM accounts WHERE google_sub = ?', sub)).toMatchObject([
-        expected,
-      ]);
+      const found = await services.get(AccountStore).find([{ provider: 'google', subject: sub }]);
+      expect([...found.values()].map(flatten)).toMatchObject([expected]);
       expect(warnings).toEqual(warning ? [{ line: 1, message: expect.stringContaining(warning) }] : []);
       expect((await load(services, line(second))).unchanged).toBe(1);
     });

@@ -59,7 +59,9 @@ describe.each(ENGINES)('importing beside a running service on %s', (engine) => {
     );
     const everything = () =>
       Promise.all(
-        ['accounts', 'sessions', 'audit_events'].map((it) => api.sql(`SELECT * FROM ${it} ORDER BY 1`)),
+        ['tokensignin_users', 'tokensignin_identities', 'sessions', 'audit_events'].map((it) =>
+          api.sql(`SELECT * FROM ${it} ORDER BY 1`),
+        ),
       );
 
     const before = await everything();
@@ -101,7 +103,9 @@ describe.each(ENGINES)('importing beside a running service on %s', (engine) => {
     const signedIn = [];
     // People keep arriving from the very batch that is being written, and only once the import has begun.
     await eventually(async () =>
-      expect(await world.api.sql(`SELECT 1 FROM accounts WHERE roles = '["moved"]' LIMIT 1`)).toHaveLength(1),
+      expect(
+        await world.api.sql(`SELECT 1 FROM tokensignin_users WHERE roles = '["moved"]' LIMIT 1`),
+      ).toHaveLength(1),
     );
     let next = 1999;
     const arrive = async () => {
@@ -111,16 +115,20 @@ describe.each(ENGINES)('importing beside a running service on %s', (engine) => {
 
     const { code, stderr } = await run;
     expect(code === 0 ? 'finished' : stderr).toBe('finished');
-    const rows = await world.api.sql(`SELECT google_sub, user_id FROM accounts WHERE roles = '["moved"]'`);
+    const rows = await world.api.sql(
+      `SELECT subject, user_id FROM tokensignin_identities JOIN tokensignin_users ON id = user_id WHERE roles = '["moved"]'`,
+    );
     expect(rows).toHaveLength(4000);
-    const ids = new Map(rows.map((row) => [row.google_sub, row.user_id]));
+    const ids = new Map(rows.map((row) => [row.subject, row.user_id]));
     expect(signedIn.filter(({ sub, user }) => ids.get(sub) !== user.id)).toEqual([]);
   });
 
   test('outlasts a database that misses its deadline', async () => {
     const [blocked, free] = [await world.api.signIn(), newSub()];
     const other = await openWriter(world.env);
-    await other.run(`BEGIN; UPDATE accounts SET name = 'Held' WHERE google_sub = '${blocked.sub}'`);
+    await other.run(
+      `BEGIN; UPDATE tokensignin_identities SET name = 'Held' WHERE subject = '${blocked.sub}'`,
+    );
     const run = importing(world.env, jsonl({ sub: blocked.sub, roles: ['late'] }, { sub: free }));
     await delay(2 * DEADLINE);
     await other.close();
@@ -164,9 +172,11 @@ describe('files and pipes', () => {
   test('an export that fails leaves the earlier file, and no other', async () => {
     const folder = scratch();
     writeFileSync(join(folder, 'users.csv'), 'earlier');
-    await world.api.sql(`INSERT INTO accounts (google_sub, profile) VALUES ('2', 'damaged')`);
+    await world.api.sql(
+      `INSERT INTO tokensignin_identities (subject, provider, flags) VALUES ('2', 'google', 'damaged')`,
+    );
     const run = await runCommand(['users', 'export', 'users.csv', '--force'], world.env, { cwd: folder });
-    await world.api.sql(`DELETE FROM accounts WHERE google_sub = '2'`);
+    await world.api.sql(`DELETE FROM tokensignin_identities WHERE subject = '2'`);
     expect(run.code).toBe(1);
     expect(readdirSync(folder)).toEqual(['users.csv']);
     expect(readFileSync(join(folder, 'users.csv'), 'utf8')).toBe('earlier');

@@ -263,7 +263,7 @@ test.each(ENGINES)('from a compressed export to the first sign-in, on %s', async
   expect(await runCommand(['users', 'import', file], api.env)).toMatchObject({
     code: 0,
     stderr: 'Recognised an export from Firebase.\n',
-    stdout: '2 created, 0 updated, 0 unchanged, 0 refused, 1 skipped (no Google sign-in).\n',
+    stdout: '2 created, 0 updated, 0 unchanged, 0 refused, 1 skipped (no Google or Apple sign-in).\n',
   });
   expect(await api.signIn({ sub: SUB })).toMatchObject({ is_new_user: false, user: { id: 'u1' } });
   expect(outcome(await api.trySignIn({ sub: BANNED_SUB }))).toBe('403 account_disabled');

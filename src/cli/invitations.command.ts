@@ -48,12 +48,7 @@ async function invite(email: string | undefined, options: InviteOptions): Promis
   await administer(async (admin) => {
     for (const { invite: next, line } of invites) {
       try {
-        const { invitation, users } = await admin.invite(next);
-        invitations.push(invitation);
-        for (const { id } of users)
-          notice(
-            `${invitation.email} is already the user ${id}, whom an invitation does not change. Use "users roles".`,
-          );
+        invitations.push(await admin.invite(next));
       } catch (error) {
         // One refused line of a file does not stop the others.
         if (line === undefined || !(error instanceof ApiError) || error.status >= 500) throw error;
@@ -61,6 +56,7 @@ async function invite(email: string | undefined, options: InviteOptions): Promis
       }
     }
   }, 'make');
+  errors.sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
   for (const error of errors) process.stderr.write(`${error}\n`);
   report(
     options,

@@ -8,7 +8,7 @@ import { withProgress } from './progress.js';
 import { commandSettings } from './services.js';
 
 function describe({ rows, schema, secret_file: secretFile }: Move): string {
-  const { tokensignin_identities: accounts = 0, sessions = 0, audit_events: events = 0 } = rows;
+  const { accounts = 0, sessions = 0, audit_events: events = 0 } = rows;
   return [
     `Moved ${count(accounts, 'account')}, ${count(sessions, 'session')} and ${count(events, 'audit event')}, ` +
       'with the keys and revocations, and checked the copy. To start on it:',

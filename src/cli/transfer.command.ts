@@ -28,8 +28,8 @@ function toStandardOutput(text: AsyncIterable<string>): Promise<void> {
 }
 
 function exportSummary({ users, without_user: others }: ExportTotals, place: string): string {
-  const standing = others > 0 ? ` and the standing of ${count(others, 'account')} without a user` : '';
-  return `Exported ${count(users, 'user')}${standing} to ${place}. Sessions do not move: users sign in again.`;
+  const bare = others > 0 ? ` and the status of ${count(others, 'account')} without a user` : '';
+  return `Exported ${count(users, 'user')}${bare} to ${place}. Sessions do not move: users sign in again.`;
 }
 
 async function runExport(
@@ -73,7 +73,9 @@ async function runImport(
 
 export function exportCommand(): Command {
   return new Command('export')
-    .description("Write every user, and Google's blocks, as JSON Lines or CSV. Sessions are not included.")
+    .description(
+      'Write every user, with their identities, blocks and bans, as JSON Lines or CSV. Sessions are not included.',
+    )
     .argument('[file]', 'the file to write, or - for standard output', '-')
     .addOption(formatOption('jsonl'))
     .option('--force', 'replace the file if it exists')
@@ -88,7 +90,7 @@ export function exportCommand(): Command {
 export function importCommand(): Command {
   return new Command('import')
     .description(
-      "Add and update users from JSON or CSV, ours or another product's, by Google's sub. Safe to repeat.",
+      "Add and update users from JSON or CSV, ours or another product's, by their Google or Apple sub. Safe to repeat.",
     )
     .argument('<file>', 'the file to read, or - for standard input')
     .addOption(formatOption('by the content'))
@@ -98,8 +100,9 @@ export function importCommand(): Command {
     .option('--encoding <name>', 'for a file that is not Unicode, such as windows-1252', encodingName)
     .option(
       '--after-restore',
-      'the file is a later export of this database: repeat the deletions that it shows',
+      'the file is a later export of this database: repeat its deletions and unlinks, and withdraw all invitations',
     )
+    .option('--bring-back', 'also import users and access that were removed here after the file was made')
     .option('--webhooks', 'send a webhook for each user that is created or changed')
     .option('--dry-run', 'report what would happen, and write nothing')
     .option('--json', 'print the report as JSON')

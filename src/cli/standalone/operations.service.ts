@@ -62,10 +62,8 @@ export class OperationsService {
     return userId;
   }
 
-  /** Also gives the users who have that address already, and for whom it does nothing. */
-  async invite(invite: object): Promise<{ invitation: InvitationView; users: AdminUser[] }> {
-    const invitation = await this.invitationsService.invite(validate(inviteSchema, invite), COMMAND_LINE);
-    return { invitation, users: (await this.users.list({ email: invitation.email, limit: 5 })).users };
+  invite(invite: object): Promise<InvitationView> {
+    return this.invitationsService.invite(validate(inviteSchema, invite), COMMAND_LINE);
   }
 
   invitations(query: object): Promise<InvitationPage> {

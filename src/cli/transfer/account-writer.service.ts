@@ -7,20 +7,15 @@ import { Database, DuplicateKeyError } from '../../platform/database/database.js
 import type { Transaction } from '../../platform/database/transaction.js';
 import { LifecycleService } from '../../sessions/lifecycle/lifecycle.service.js';
 import { AccountStore } from '../../users/account.store.js';
+import { InvitationsService } from '../../users/invitations.service.js';
 import { toAdminUser } from '../../users/user-views.js';
-import {
-  type Applied,
-  decideAll,
-  type Destination,
-  idsIn,
-  keyOfLine,
-  type Rule,
-  withOutcome,
-} from './destination.js';
+import { withdrawAllInvitations } from '../standalone/all-invitations.js';
+import { type Change, type Decision, type Rule, withOutcome } from './decision.js';
+import { type Applied, decideAll, type Destination, idsIn, keysIn } from './destination.js';
 import type { Incoming } from './incoming.js';
-import type { Change, Decision } from './merge.js';
+import { afterRepeatedDeletion } from './merge.js';
 
-/** How often a batch that the database gave up on is halved and tried again. */
+/** How many times a batch that failed in the database is split in two and retried. */
 const HALVINGS = 4;
 
 /** One import. It has `started` once it has changed something. */
@@ -45,7 +40,7 @@ function updateEntry({ after, changed }: Change): AuditEntry[] {
 }
 
 const changesAnything = (decisions: Decision[]): boolean =>
-  withOutcome(decisions, 'created', 'updated').length > 0;
+  withOutcome(decisions, 'created', 'updated', 'deletes').length > 0;
 
 /** Applies each batch in one transaction, with its revocations and audit entries. */
 @Injectable()
@@ -54,6 +49,7 @@ export class AccountWriterService {
     private readonly database: Database,
     private readonly store: AccountStore,
     private readonly lifecycle: LifecycleService,
+    private readonly invitations: InvitationsService,
     private readonly audit: AuditService,
   ) {}
 
@@ -61,6 +57,7 @@ export class AccountWriterService {
     const run = { rule, sendsWebhooks, started: false };
     return {
       apply: (batch) => this.apply(run, batch, HALVINGS),
+      withdrawInvitations: () => withdrawAllInvitations(this.invitations),
       finish: async (totals) => {
         const entry = stageEntry({ stage: 'finished', ...totals });
         if (run.started) await this.database.transaction((tx) => this.audit.record(tx, entry));
@@ -95,35 +92,36 @@ export class AccountWriterService {
     batch: Incoming[],
   ): Promise<Applied> {
     const decisions = await this.decideAndCreate(tx, batch, rule);
-    // With the first change, so that an import that is killed has left its trace too.
+    // This entry is written with the first change, so that even an import that is killed leaves a trace.
     if (!started && changesAnything(decisions)) await this.audit.record(tx, stageEntry({ stage: 'started' }));
     const updated = withOutcome(decisions, 'updated');
     if (sendsWebhooks) await this.lifecycle.queueWebhooks(tx, withOutcome(decisions, 'created'));
     let sessionsEnded = 0;
-    for (const { deletes } of updated)
-      if (deletes)
-        sessionsEnded += await this.lifecycle.deleteWithin(tx, deletes, COMMAND_LINE, { sendsWebhooks });
+    for (const { user } of withOutcome(decisions, 'deletes')) {
+      sessionsEnded += await this.lifecycle.deleteWithin(tx, user, COMMAND_LINE, { sendsWebhooks });
+      await this.store.save(tx, [afterRepeatedDeletion(user, Date.now())]);
+    }
     sessionsEnded += (await this.lifecycle.apply(tx, updated, { sendsWebhooks })).length;
     await this.audit.record(tx, ...updated.flatMap(updateEntry));
     return { decisions, sessionsEnded };
   }
 
   /**
-   * Only rows that we hold locked may be overwritten. So a line whose account a first sign-in or an event has made
-   * meanwhile is decided again, alone: starting the batch over would only meet the next sign-in.
+   * We may overwrite only rows that we have locked. If a first sign-in or an event has just created one of a line's
+   * identities, only that line is decided again. Restarting the whole batch would only collide with the next sign-in.
    */
-  private async decideAndCreate(tx: Transaction, batch: Incoming[], rule: Rule): Promise<Decision[]> {
-    const found = await this.store.lockExisting(tx, batch.map(keyOfLine), idsIn(batch));
-    const decisions = decideAll(batch, found, rule);
-    const inserted = await this.store.insert(
-      tx,
-      withOutcome(decisions, 'created').map(({ after }) => after),
-    );
-    const late = batch.filter((_, index) => {
-      const decision = decisions[index];
-      return decision?.outcome === 'created' && !inserted.has(decision.after);
-    });
-    const again = late.length > 0 ? await this.decideAndCreate(tx, late, rule) : [];
+  private async decideAndCreate(
+    tx: Transaction,
+    batch: Incoming[],
+    rule: Rule,
+    changing = new Set<string>(),
+  ): Promise<Decision[]> {
+    const found = await this.store.lockExisting(tx, keysIn(batch), idsIn(batch));
+    const decisions = decideAll(batch, found, rule, changing);
+    const inserts = decisions.map((it) => ('inserts' in it ? it.inserts : []));
+    const inserted = await this.store.insert(tx, inserts.flat());
+    const late = batch.filter((_, index) => inserts[index]?.some((account) => !inserted.has(account)));
+    const again = late.length > 0 ? await this.decideAndCreate(tx, late, rule, changing) : [];
     return batch.map((line, index) => (again[late.indexOf(line)] ?? decisions[index]) as Decision);
   }
 }

@@ -18,10 +18,12 @@ const doubtful = (name: string, cell: string): string[] =>
 
 function ownRows({ fields, names }: Header, listener: Listener): CellRows {
   for (const [index, name] of names.entries()) if (name && !fields[index]) listener.ignore(name);
+  const subColumns = [fields.indexOf('google_sub'), fields.indexOf('apple_sub')];
   const isExport = isOwnExport((field) => fields.includes(field));
   return (cells, line, size) => {
     // Our own export marks every sub with an apostrophe. In such a row, NULL is text and not an empty cell.
-    const marked = cells[fields.indexOf('google_sub')]?.startsWith("'") ?? false;
+    const [googleMarked, appleMarked] = subColumns.map((at) => cells[at]?.startsWith("'") ?? false);
+    const marked = googleMarked || appleMarked;
     // The sum of a column of subs can look like a sub.
     if (!marked && /^((grand |sub)?totals?|sum):?$/i.test(cells[0] ?? ''))
       return { kind: 'error', line, message: 'This looks like a row of totals. Remove it.' };
@@ -35,13 +37,14 @@ function ownRows({ fields, names }: Header, listener: Listener): CellRows {
       const field = fields[index];
       if (!field) {
         if (cell && !names[index]) listener.ignore(`column ${index + 1}`);
-      } else if (!marked && field !== 'google_sub' && spellsNothing(cell)) {
+      } else if (!marked && spellsNothing(cell)) {
         values[field] = null;
         warnings.push(...doubtful(field, cell));
-      } else values[field] = fromCell(cell, field === 'google_sub') || null;
+      } else values[field] = fromCell(cell, subColumns.includes(index)) || null;
     });
     // Other tools also put an apostrophe before text, so in their files it only says that digits were not rounded.
-    if (marked && (isExport || /^\d+$/.test(String(values.google_sub)))) values.google_sub_exact = true;
+    if (appleMarked && isExport) values.apple_sub_exact = true;
+    if (googleMarked && (isExport || /^\d+$/.test(String(values.google_sub)))) values.google_sub_exact = true;
     return { kind: 'values', line, values, size, warnings };
   };
 }

@@ -1,21 +1,39 @@
 import { Injectable, Module } from '@nestjs/common';
 import { InjectRepository, TypeOrmModule } from '@nestjs/typeorm';
-import { In, Repository } from 'typeorm';
+import { In, MoreThan, Repository } from 'typeorm';
 import { isLive, Session } from '../../sessions/session.entity.js';
-import { AccountStore } from '../../users/account.store.js';
-import { Identity } from '../../users/identity.entity.js';
+import type { AccountChange } from '../../users/account-change.js';
+import { hasUser } from '../../users/account.js';
+import { type Accounts, AccountStore } from '../../users/account.store.js';
+import { Identity, keyText } from '../../users/identity.entity.js';
+import { toInvitationView } from '../../users/invitation-views.js';
+import { Invitation } from '../../users/invitation.entity.js';
 import { User } from '../../users/user.entity.js';
-import { decideAll, type Destination, idsIn, keyOfLine, type Rule, withOutcome } from './destination.js';
+import { type Decision, type Rule, withOutcome } from './decision.js';
+import { decideAll, type Destination, idsIn, keysIn } from './destination.js';
+import { afterRepeatedDeletion } from './merge.js';
 
-/** A dry run, where a real one would begin by making the tables. */
+/** A dry run, where a real run would begin by creating the tables. */
 export function dryRunWithoutDatabase(rule: Rule): Destination {
   return {
-    apply: (batch) =>
-      Promise.resolve({
-        decisions: batch.map((line) => rule(line, undefined, undefined, Date.now())),
-        sessionsEnded: 0,
-      }),
+    apply: (batch) => Promise.resolve({ decisions: decideAll(batch, new Map(), rule), sessionsEnded: 0 }),
   };
+}
+
+/** The changes that a later line may depend on. To save memory, the dry run remembers only these. */
+function lastingChanges(decisions: Decision[]): AccountChange[] {
+  const isShared = withOutcome(decisions, 'again').length > 0;
+  return [
+    ...withOutcome(decisions, 'updated').filter(({ unlinked }) => isShared || unlinked.length > 0),
+    ...withOutcome(decisions, 'deletes').map(({ user }) => afterRepeatedDeletion(user, Date.now())),
+  ];
+}
+
+function remember(pretended: Accounts, { after, unlinked }: AccountChange): void {
+  for (const identity of [...unlinked, ...after.identities]) {
+    const isLinked = hasUser(after) && identity.user_id !== null;
+    pretended.set(keyText(identity), isLinked ? after : { id: null, identities: [identity] });
+  }
 }
 
 /** A dry run. It only reads. */
@@ -24,26 +42,47 @@ export class DryRunService {
   constructor(
     private readonly accounts: AccountStore,
     @InjectRepository(Session) private readonly sessions: Repository<Session>,
+    @InjectRepository(Invitation) private readonly invitations: Repository<Invitation>,
   ) {}
 
   destination(rule: Rule): Destination {
+    const pretended: Accounts = new Map();
     return {
       apply: async (batch) => {
-        const found = await this.accounts.find(batch.map(keyOfLine), idsIn(batch));
+        const found = await this.accounts.find(keysIn(batch), idsIn(batch));
+        for (const key of found.keys()) {
+          const account = pretended.get(key);
+          if (account) found.set(key, account);
+        }
         const decisions = decideAll(batch, found, rule);
-        const users = withOutcome(decisions, 'updated').flatMap(
-          ({ deletes, endsSessions, before }) => deletes?.id ?? (endsSessions ? before.id : null) ?? [],
-        );
-        const sessions = await this.sessions.findBy({ user_id: In(users) });
-        return { decisions, sessionsEnded: sessions.filter((it) => isLive(it, Date.now())).length };
+        for (const change of lastingChanges(decisions)) remember(pretended, change);
+        return { decisions, sessionsEnded: await this.countEnding(decisions) };
+      },
+      withdrawInvitations: async () => {
+        const where = { expires_at: MoreThan(Date.now()) };
+        return (await this.invitations.find({ where, order: { id: 'DESC' } })).map(toInvitationView);
       },
     };
   }
+
+  private async countEnding(decisions: Decision[]): Promise<number> {
+    const ending = new Map<string | null, (session: Session) => boolean>();
+    for (const { user } of withOutcome(decisions, 'deletes')) ending.set(user.id, () => true);
+    for (const { before, endsSessions, unlinked } of withOutcome(decisions, 'updated')) {
+      if (endsSessions || unlinked.length > 0)
+        ending.set(
+          before.id,
+          ({ provider }) => endsSessions || unlinked.some((it) => it.provider === provider),
+        );
+    }
+    const sessions = await this.sessions.findBy({ user_id: In([...ending.keys()]) });
+    return sessions.filter((it) => isLive(it, Date.now()) && ending.get(it.user_id)?.(it)).length;
+  }
 }
 
-/** Without the service's modules, which would generate a secret. */
+/** It leaves out the service's modules, because they would generate a secret. */
 @Module({
-  imports: [TypeOrmModule.forFeature([Identity, Session, User])],
+  imports: [TypeOrmModule.forFeature([Identity, Invitation, Session, User])],
   providers: [AccountStore, DryRunService],
 })
 export class DryRunModule {}

@@ -1,7 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import { resembles } from '../../platform/config/near-miss.js';
+import type { Provider } from '../../providers/verified-identity.js';
 
-/** The columns of an export, in order. */
+/** The columns of an export, in order. Other programs read them, so new ones go at the end. */
 export const FIELDS = [
   'id',
   'google_sub',
@@ -23,15 +24,54 @@ export const FIELDS = [
   'cutoff',
   'has_user',
   'claims',
+  'restricted_at',
+  'google_linked_at',
+  'google_probation_until',
+  'google_removed_at',
+  'google_details',
+  'apple_sub',
+  'apple_linked_at',
+  'apple_probation_until',
+  'apple_removed_at',
+  'apple_details',
+  'blocked_by_apple',
+  'apple_blocked_as_of',
+  'apple_cutoff',
 ] as const;
 
 /** The admin API's `email_authoritative` follows from other fields, so it is accepted and not read. */
-const ACCEPTED = [...FIELDS, 'google_sub_exact', 'email_authoritative'] as const;
+const ACCEPTED = [...FIELDS, 'google_sub_exact', 'apple_sub_exact', 'email_authoritative'] as const;
 
 export type Field = (typeof ACCEPTED)[number];
 
 /** One line of a file, unchecked. A field that the line lacks is undefined; an empty cell is null. */
 export type Values = Partial<Record<Field, unknown>>;
+
+/** The fields that describe each provider's identity. */
+export const IDENTITY_FIELDS = {
+  google: {
+    sub: 'google_sub',
+    exact: 'google_sub_exact',
+    linkedAt: 'google_linked_at',
+    probationUntil: 'google_probation_until',
+    removedAt: 'google_removed_at',
+    details: 'google_details',
+    blocked: 'blocked_by_google',
+    blockedAsOf: 'blocked_as_of',
+    cutoff: 'cutoff',
+  },
+  apple: {
+    sub: 'apple_sub',
+    exact: 'apple_sub_exact',
+    linkedAt: 'apple_linked_at',
+    probationUntil: 'apple_probation_until',
+    removedAt: 'apple_removed_at',
+    details: 'apple_details',
+    blocked: 'blocked_by_apple',
+    blockedAsOf: 'apple_blocked_as_of',
+    cutoff: 'apple_cutoff',
+  },
+} as const satisfies Record<Provider, Record<string, Field>>;
 
 const ALIASES: Partial<Record<Field, string[]>> = {
   id: ['user_id'],
@@ -48,7 +88,7 @@ const ALIASES: Partial<Record<Field, string[]>> = {
   blocked_by_google: ['blocked'],
 };
 
-/** Every row asks for the same few names. */
+/** Every row has the same few names, so the results are cached. */
 const simplified = new LRUCache<string, string>({
   max: 1000,
   maxSize: 100_000,
@@ -76,13 +116,15 @@ const RESTRICTING = [
   'disabled_at',
   'blocked',
   'blocked_by_google',
+  'blocked_by_apple',
   'cutoff',
+  'apple_cutoff',
   'banned',
   'banned_until',
   'suspended',
 ];
 
-/** Why an unknown column cannot be passed over, if so: those whom it keeps out would be let in. */
+/** The error for an unknown column that looks like a restriction. Ignoring it would let in users whom it keeps out. */
 export function doubtAbout(unknown: string): string | undefined {
   const meant = RESTRICTING.find((name) => resembles(unknown.replace(/^is[\s_-]?/i, ''), name));
   const field = meant && (fieldNamed(meant) ? meant : 'disabled');

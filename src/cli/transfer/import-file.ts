@@ -3,20 +3,20 @@ import type { Settings } from '../../platform/config/settings.js';
 import { EmptySchemaError } from '../../platform/database/schema.js';
 import { withModules } from '../standalone/with-modules.js';
 import { AccountWriterService } from './account-writer.service.js';
+import { ruleFor } from './decide.js';
+import type { RuleOptions } from './decision.js';
 import type { Destination } from './destination.js';
 import { type Format, formatOfName, type Origin } from './format.js';
 import type { ImportReport } from './import-report.js';
 import { importUsers } from './importer.js';
 import { openInput } from './input.js';
-import { decide, decideAfterRestore } from './merge.js';
 import { DryRunService, DryRunModule, dryRunWithoutDatabase } from './dry-run.service.js';
 import { TransferModule } from './transfer.module.js';
 
-export interface ImportOptions {
+export interface ImportOptions extends RuleOptions {
   format?: Format;
   encoding?: string;
   from?: Origin;
-  afterRestore?: boolean;
   webhooks?: boolean;
 }
 
@@ -24,7 +24,7 @@ export interface ImportOptions {
 export async function importFile(
   settings: Settings,
   input: string | Readable,
-  { format, encoding, from, afterRestore, webhooks }: ImportOptions,
+  { format, encoding, from, afterRestore, bringBack, webhooks }: ImportOptions,
   report: ImportReport,
 ): Promise<void> {
   const bytes = typeof input === 'string' ? await openInput(input) : input;
@@ -33,9 +33,16 @@ export async function importFile(
     format: format ?? (typeof input === 'string' ? formatOfName(input) : undefined),
     encoding,
     from,
+    // The export of a database without users is an empty file.
+    mayBeEmpty: afterRestore === true && typeof input === 'string',
   };
-  const rule = afterRestore ? decideAfterRestore : decide;
-  const run = (destination: Destination): Promise<void> => importUsers(source, destination, report);
+  const rule = ruleFor({ afterRestore, bringBack });
+  const run = async (destination: Destination): Promise<void> => {
+    await importUsers(source, destination, report);
+    // An export has no invitations, so it cannot show which of the restored ones were withdrawn or used since.
+    if (afterRestore && (report.lines > 0 || !report.stopped))
+      report.invitations_withdrawn = (await destination.withdrawInvitations?.()) ?? [];
+  };
   const dryRun = (): Promise<void> =>
     withModules(settings, 'require', [DryRunModule], (it) =>
       run(it.get(DryRunService).destination(rule)),

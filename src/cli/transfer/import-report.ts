@@ -1,3 +1,5 @@
+import { printable } from '../../platform/common/text.js';
+import type { InvitationView } from '../../users/invitation-views.js';
 import type { Origin } from './format.js';
 import { count, quote } from './problems.js';
 import type { Listener } from './row.js';
@@ -20,13 +22,17 @@ export class ImportReport implements Listener {
   updated = 0;
   unchanged = 0;
   refused = 0;
-  /** Rows that are of no Google account. */
+  /** Rows that have no Google or Apple account, and those in `skipped_removed`. */
   skipped = 0;
+  /** Lines that would have brought back a removed or banned identity. */
+  skipped_removed = 0;
   warned = 0;
   sessions_ended = 0;
   /** Where and why reading stopped early. */
   stopped: Remark | null = null;
   readonly unknown_columns: string[] = [];
+  /** After a restore. */
+  invitations_withdrawn: InvitationView[] = [];
   readonly errors: Remark[] = [];
   readonly warnings: Remark[] = [];
 
@@ -57,6 +63,16 @@ export class ImportReport implements Listener {
     if (++this.warned <= MAX_LISTED) this.warnings.push({ line, message });
   }
 
+  skipRemoved(): void {
+    this.skipped++;
+    this.skipped_removed++;
+  }
+
+  /** Lines are not always processed in the order of the file. */
+  sortRemarks(): void {
+    for (const remarks of [this.errors, this.warnings]) remarks.sort((a, b) => a.line - b.line);
+  }
+
   recognise(origin: Origin, title = origin as string, caveat = ''): void {
     this.from = origin;
     this.#recognised = `Recognised an export from ${title}.`;
@@ -84,6 +100,12 @@ export class ImportReport implements Listener {
       const names = this.unknown_columns.map((name) => `"${name}"`).join(', ');
       remarks.push(`Unknown columns, not imported: ${names}. Rename them, or move their data into profile.`);
     }
+    for (const { email, roles } of this.invitations_withdrawn) {
+      const promised = roles.length > 0 ? `, with the roles ${roles.join(', ')}` : '';
+      remarks.push(
+        `${this.dry_run ? 'Would withdraw' : 'Withdrew'} the invitation for ${printable(email)}${promised}.`,
+      );
+    }
     return [...this.notes, ...remarks];
   }
 
@@ -91,10 +113,17 @@ export class ImportReport implements Listener {
     const totals = (['created', 'updated', 'unchanged', 'refused'] as const)
       .map((outcome) => `${this[outcome].toLocaleString('en-US')} ${outcome}`)
       .join(', ');
-    const skipped =
-      this.skipped > 0 ? `, ${this.skipped.toLocaleString('en-US')} skipped (no Google sign-in)` : '';
+    const reasons: [number, string][] = [
+      [this.skipped - this.skipped_removed, 'no Google or Apple sign-in'],
+      [this.skipped_removed, 'removed or banned here'],
+    ];
+    const skipped = reasons
+      .map(([lines, reason]) => (lines > 0 ? `, ${lines.toLocaleString('en-US')} skipped (${reason})` : ''))
+      .join('');
+    const { length: invitations } = this.invitations_withdrawn;
+    const withdrawn = invitations > 0 ? `; ${count(invitations, 'invitation')} withdrawn` : '';
     const ended = this.sessions_ended > 0 ? `; ${count(this.sessions_ended, 'session')} ended` : '';
-    return `${this.dry_run ? 'Dry run, nothing written. A real run would give: ' : ''}${totals}${skipped}${ended}.`;
+    return `${this.dry_run ? 'Dry run, nothing written. A real run would give: ' : ''}${totals}${skipped}${ended}${withdrawn}.`;
   }
 
   /** Why the command fails, if it does. */

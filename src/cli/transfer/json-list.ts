@@ -3,8 +3,8 @@ import type { ObjectRows } from './json-objects.js';
 import { Unreadable } from './problems.js';
 import { MAX_LINE, prepend, type Row, type Text } from './row.js';
 
-/** `[`, or `{"users": [` with perhaps some counts before it. */
-const LIST = /^\s*(\{\s*(?:"\w+"\s*:\s*\d+\s*,\s*)*"users"\s*:\s*)?\[/;
+/** `[`, or `{"users": [` or `{"data": [` with perhaps some counts before it. */
+const LIST = /^\s*(\{\s*(?:"\w+"\s*:\s*\d+\s*,\s*)*"(?:users|data)"\s*:\s*)?\[/;
 const REMEDY = 'Export the users again, as a list of objects.';
 
 /** Whether the objects may span lines, or share one. */

@@ -1,4 +1,5 @@
 import type { JsonObject } from '../../platform/common/json.js';
+import { identityListFields } from './admin-json.js';
 import { doubtAbout, fieldNamed, type Values } from './fields.js';
 import type { Origin } from './format.js';
 import { isOwnExport } from './own-export.js';
@@ -13,7 +14,9 @@ export type ObjectRows = (object: JsonObject, line: number, size: number) => Row
 
 function ownRow(object: JsonObject, line: number, size: number, listener: Listener): Row {
   const values: Values = {};
+  const identities = identityListFields(object.identities);
   for (const name of Object.keys(object)) {
+    if (identities && name === 'identities') continue;
     const field = fieldNamed(name);
     const doubt = field ? undefined : doubtAbout(name);
     if (doubt) return { kind: 'error', line, message: `The key ${quote(name)} ${doubt}` };
@@ -25,7 +28,7 @@ function ownRow(object: JsonObject, line: number, size: number, listener: Listen
   }
   if (isOwnExport((field) => field in values) && wasExportedUnmarked(values.google_sub))
     values.google_sub_exact ??= true;
-  return { kind: 'values', line, values, size };
+  return { kind: 'values', line, values: identities ? { ...identities, ...values } : values, size };
 }
 
 /** Converts a file's objects to rows. The first object decides which product's export this is. */

@@ -1,113 +1,162 @@
-import { SECOND } from '../../platform/common/clock.js';
 import { newId } from '../../platform/common/random.js';
-import { type AccountChange, changedColumns, combine, plainChange } from '../../users/account-change.js';
-import { changeStatus } from '../../users/account-status.js';
-import { type Account, bareAccount, flagsOf, hasUser, identityOf, missingFrom } from '../../users/account.js';
-import { type UserAccount, withEmail, withIdentity } from '../../users/account.js';
-import { claimsChanged } from '../../users/claims.js';
-import { deleteUser, newUser } from '../../users/identity-rules.js';
-import type { Identity } from '../../users/identity.entity.js';
+import { type AccountChange, changedColumns, plainChange } from '../../users/account-change.js';
+import { changeStatus, isRestriction, losesAccess } from '../../users/account-status.js';
+import {
+  type Account,
+  bareAccount,
+  hasUser,
+  identityOf,
+  type UserAccount,
+  withIdentities,
+  withIdentity,
+} from '../../users/account.js';
+import { deleteUser, removeIdentities } from '../../users/identity-rules.js';
+import { type Identity, keyText } from '../../users/identity.entity.js';
+import { User } from '../../users/user.entity.js';
+import type { Change, Match, RuleOptions } from './decision.js';
 import type { Incoming } from './incoming.js';
-import { quote } from './problems.js';
+import { nameOf } from './line-identity.js';
+import { blockWarnings, gains, partialBlockWarnings, withheldNote, withoutGains } from './merge-access.js';
+import { lineIdentities } from './merge-identities.js';
 
-export interface Change extends AccountChange {
-  outcome: 'created' | 'updated' | 'unchanged';
-  /** The columns that differ from a stored account's. */
-  changed: string[];
-  /** The stored user, whom the line shows to have been deleted since the backup. */
-  deletes?: UserAccount;
-  warnings: string[];
+/**
+ * When an import repeats a removal after a restore, it leaves `removed_at` as it was. The identity's own line has the
+ * real time. The time of the import would make that line look out of date.
+ */
+function undated(removed: Identity[], from: UserAccount): Identity[] {
+  return removed.map((it) => ({ ...it, removed_at: identityOf(from, it.provider)?.removed_at ?? 0 }));
 }
 
-export type Decision = Change | { outcome: 'refused'; message: string };
-
-const googleOf = (account: Account): Identity => identityOf(account, 'google') as Identity;
-
-function merge(stored: Account, line: Incoming, now: number): AccountChange {
-  const { roles, claims, flags, disabled, profile, created_at: createdAt, ...details } = line.columns;
-  let account = stored;
-  if (line.hasUser) {
-    const known = googleOf(stored);
-    const { email = known.email } = details;
-    // Google vouched for the stored address, not for another one.
-    const { email_verified: verified = email === known.email ? known.email_verified : null } = details;
-    const identity = withEmail({ ...known, ...details }, email, verified);
-    const user = hasUser(stored)
-      ? withIdentity(stored, identity)
-      : newUser(identity, line.id ?? newId(), createdAt ?? now);
-    account = { ...user, profile: profile ?? user.profile, created_at: createdAt ?? user.created_at };
-  }
-  const status = changeStatus(account, {
-    ...(line.hasUser && { roles, claims, disabled }),
-    provider: 'google',
-    flags: flags && { given: flags, replacing: line.hasUser ? 'ours' : 'none' },
-    block: line.block && { ...line.block, inOrder: false },
-    cutoff: line.cutoff,
-  });
-  return combine(plainChange(stored, account), status);
+/** The change that follows a repeated deletion. See `undated`. */
+export function afterRepeatedDeletion(user: UserAccount, now: number): AccountChange {
+  const { after } = deleteUser(user, now);
+  return plainChange(after, { id: null, identities: undated(after.identities, user) });
 }
 
-/** Every way in which a known account ends up less restricted, or a block is not as the line says. */
-function warningsFor(stored: Account, account: Account, { sub, block }: Incoming): string[] {
-  const both = hasUser(stored) && hasUser(account);
-  const gained = both ? missingFrom(stored.roles, account.roles) : [];
-  const given = both ? claimsChanged(stored.claims, account.claims).filter((it) => it in account.claims) : [];
-  const cleared = missingFrom(flagsOf(account), flagsOf(stored));
-  const { blocked } = googleOf(account);
-  return [
-    both && stored.disabled && !account.disabled && 'was disabled, and is enabled again',
-    googleOf(stored).blocked && !blocked && "is no longer blocked: the line has Google's later word",
-    gained.length > 0 && `gains roles: ${gained.join(', ')}`,
-    given.length > 0 && `gets claims: ${given.join(', ')}`,
-    cleared.length > 0 && `loses flags: ${cleared.join(', ')}`,
-    block !== undefined &&
-      block.blocked !== blocked &&
-      `stays ${blocked ? 'blocked' : 'unblocked'}: blocked_as_of is not later than the stored one`,
-  ]
-    .filter((warning) => warning !== false)
-    .map((warning) => `Account ${quote(sub)} ${warning}.`);
-}
-
-/** Whether a line that has another user, or none, is from after the stored one was made. */
-function wasDeleted(stored: Account, line: Incoming): stored is UserAccount {
-  if (!hasUser(stored) || (line.hasUser && (line.id ?? stored.id) === stored.id)) return false;
-  return (
-    line.cutoff >= Math.floor(stored.created_at / SECOND) ||
-    (line.columns.created_at ?? 0) > stored.created_at
+function withProviderStatus<Kind extends Account>(account: Kind, matches: Match[]): Kind {
+  return matches.reduce(
+    (changed, { given: { provider, block, cutoff } }) =>
+      changeStatus(changed, { provider, cutoff, block: block && { ...block, inOrder: false } }).after,
+    account,
   );
 }
 
-/** Like `decide`, for a line from the database that a restored backup has replaced. */
-export function decideAfterRestore(...given: Parameters<typeof decide>): Decision {
-  const [incoming, stored, idHolder, now] = given;
-  if (!stored || !wasDeleted(stored, incoming)) return decide(...given);
-  const decision = decide(incoming, deleteUser(stored, 0).after, idHolder, now);
-  if (decision.outcome === 'refused') return decision;
-  const warning = `The user ${stored.id} was deleted after the backup, and is deleted again.`;
-  return { ...decision, outcome: 'updated', deletes: stored, warnings: [warning, ...decision.warnings] };
+/** Works out what follows from the difference between the two accounts. */
+function toChange(before: Account, after: Account, matches: Match[], line: Incoming, now: number): Change {
+  const change: Change = {
+    ...plainChange(before, after),
+    outcome: 'created',
+    changed: [],
+    inserts: [after],
+    warnings: [],
+  };
+  if (before.identities.length === 0) return change;
+  if (hasUser(before) && hasUser(after)) {
+    change.endsSessions = losesAccess(before, after);
+    const recorded = Math.max(before.restricted_at, line.restrictedAt ?? 0);
+    // An import that takes access away counts as a restriction, unless the line already says when that happened.
+    const isNew = recorded === before.restricted_at && isRestriction(before, after);
+    after.restricted_at = isNew ? Math.max(now, recorded + 1) : recorded;
+  }
+  change.changed = changedColumns(change).filter((column) => column !== 'email_key' && column !== 'mailbox');
+  change.outcome = change.changed.length > 0 ? 'updated' : 'unchanged';
+  change.inserts = matches.flatMap(({ given, stored }) => (stored ? [] : bareAccount(given)));
+  change.warnings = blockWarnings(after, matches);
+  return change;
 }
 
-/** What a line does to the `stored` account of its sub. `idHolder` is the sub that has the line's ID now. */
-export function decide(
-  incoming: Incoming,
-  stored: Account | undefined,
-  idHolder: string | undefined,
+function newUser({ id, columns, restrictedAt = 0 }: Incoming, now: number): UserAccount {
+  const known = { id: id ?? newId(), created_at: columns.created_at ?? now, restricted_at: restrictedAt };
+  return Object.assign(new User(), known, { identities: [] });
+}
+
+/** Whether access was taken from the user at a time that the line does not know of. */
+function isOutOfDate(user: UserAccount, { restrictedAt = 0 }: Incoming, options: RuleOptions): boolean {
+  return user.restricted_at > restrictedAt && !options.bringBack && !options.afterRestore;
+}
+
+/** Applies a user's line. With `replaces`, the user loses any identity that the line does not list. */
+export function mergeUser(
+  stored: UserAccount | undefined,
+  all: Match[],
+  line: Incoming,
+  options: RuleOptions & { replaces: boolean },
   now: number,
-): Decision {
-  const { sub, id } = incoming;
-  if (id !== undefined && stored?.id && stored.id !== id) {
-    const message =
-      `google_sub ${quote(sub)} is already the user ${stored.id}, and an ID never changes. ` +
-      'Leave the id out to update that user, or delete the user first. After a restore, add --after-restore.';
-    return { outcome: 'refused', message };
+): Change {
+  const gained = stored ? gains(stored, line.columns, all) : [];
+  const withholds = stored !== undefined && gained.length > 0 && isOutOfDate(stored, line, options);
+  const matches = withholds ? all.filter(({ owner }) => owner?.id === stored.id) : all;
+  const { roles, claims, disabled, flags } = withholds ? withoutGains(stored, line.columns) : line.columns;
+
+  const user = stored ?? newUser(line, now);
+  const listed = lineIdentities(user, matches, line, options.replaces, now);
+  const unlisted = user.identities.filter((held) => !listed.some((it) => keyText(it) === keyText(held)));
+  const { profile = user.profile, created_at = user.created_at } = line.columns;
+  const linked = withIdentities(
+    { ...user, profile, created_at },
+    options.replaces ? listed : [...unlisted, ...listed],
+  );
+  const status = { roles, claims, disabled, flags: flags && { given: flags, replacing: 'ours' as const } };
+  const after = withProviderStatus(changeStatus(linked, status).after, matches);
+
+  const before = stored ?? { id: null, identities: matches.flatMap((it) => it.stored ?? []) };
+  const change = toChange(before, after, matches, line, now);
+  if (options.replaces && unlisted.length > 0) {
+    change.unlinked = undated(removeIdentities(user, unlisted, now).unlinked, user);
+    change.outcome = 'updated';
+    change.changed.push('identities');
+    change.warnings.push(
+      ...unlisted.map(
+        (it) => `${nameOf(it)} left the user ${user.id} after the backup, and is removed again.`,
+      ),
+    );
   }
-  if (idHolder !== undefined && idHolder !== sub) {
-    const message = `id ${quote(id)} belongs to google_sub ${quote(idHolder)}. Correct the sub, or give another id.`;
-    return { outcome: 'refused', message };
+  if (withholds) change.warnings.push(withheldNote(stored, gained));
+  else change.warnings.push(...gained.map((gain) => `The user ${user.id} ${gain}.`));
+  change.warnings.push(...partialBlockWarnings(after, line));
+  return change;
+}
+
+/** Applies a line that has no user. If the identity has a user here, that user stays. */
+export function mergeStatus(
+  match: Match,
+  line: Incoming,
+  { afterRestore }: RuleOptions,
+  now: number,
+): Change {
+  const { given, owner } = match;
+  const { flags, disabled } = line.columns;
+  let after = withProviderStatus(owner ?? bareAccount(given), [match]);
+  ({ after } = changeStatus(after, { flags: flags && { given: flags, replacing: 'none' } }));
+  const identity = identityOf(after, given.provider) as Identity;
+  const removedAt = given.removedAt ?? 0;
+  const notes: string[] = [];
+  if (!hasUser(after)) {
+    // Only the database's own later export can show that an administrator lifted the ban.
+    const lifts =
+      afterRestore === true &&
+      line.listsAllIdentities &&
+      disabled === false &&
+      removedAt >= identity.removed_at;
+    const banned = disabled === true || (identity.banned && !lifts);
+    if (identity.banned && disabled === false)
+      notes.push(
+        `${nameOf(given)} ${banned ? 'stays banned: an import does not lift a ban' : 'is no longer banned'}.`,
+      );
+    after = withIdentity(after, {
+      ...identity,
+      banned,
+      removed_at: Math.max(identity.removed_at, removedAt),
+    });
+  } else if (disabled && !after.disabled) {
+    // An identity cannot join a user while it is banned. So if it was removed here too, the ban was lifted since.
+    const wasLifted = removedAt > 0 && identity.removed_at >= removedAt;
+    notes.push(
+      `${nameOf(given)} is banned in this line. Its user ${after.id} ${wasLifted ? 'joined later, and stays enabled' : 'is now disabled'}.`,
+    );
+    after = { ...after, disabled: !wasLifted };
   }
-  const decided = merge(stored ?? bareAccount({ provider: 'google', subject: sub }), incoming, now);
-  if (!stored) return { ...decided, outcome: 'created', changed: [], warnings: [] };
-  const changed = changedColumns(decided).filter((column) => column !== 'email_key' && column !== 'mailbox');
-  const outcome = changed.length > 0 ? 'updated' : 'unchanged';
-  return { ...decided, outcome, changed, warnings: warningsFor(stored, decided.after, incoming) };
+  const change = toChange(owner ?? { id: null, identities: [] }, after, [match], line, now);
+  change.warnings.push(...notes);
+  return change;
 }

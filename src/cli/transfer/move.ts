@@ -8,9 +8,10 @@ import { Database } from '../../platform/database/database.js';
 import { postgresEngine } from '../../platform/database/postgres-engine.js';
 import { withServices } from '../standalone/with-modules.js';
 import { KeyringService } from '../../sessions/tokens/keyring.service.js';
+import { countFormerTables } from './move.sql.js';
 
 export interface Move {
-  /** By table. */
+  /** By table. It also has the counts that earlier releases gave under the names of their tables. */
   rows: Record<string, number>;
   /** Null for the target's search path. */
   schema: string | null;
@@ -25,13 +26,15 @@ export async function move(settings: Settings, url: string, progress: CopyProgre
   const schema = schemaIn(url) ?? storage.schema;
   const log = createLog('silent', process.stderr);
   const target = postgresEngine(url, storage, log, { name: schema, ifElsewhere: 'ignore them' });
-  const rows = await withServices(settings, async (services) => {
-    // Better to hear now that this is the wrong secret than from a service that will not start.
+  const [rows, formerRows] = await withServices(settings, async (services) => {
+    // Check the secret now. Otherwise the operator would learn that it is wrong only when the service fails to start.
     await services.get(KeyringService).reload();
-    return copyDatabase(services.get(Database), target, progress);
+    const database = services.get(Database);
+    const [former] = await database.read<Record<string, number>>(countFormerTables());
+    return [await copyDatabase(database, target, progress), former];
   });
   return {
-    rows,
+    rows: { ...rows, ...formerRows },
     schema: schema ?? null,
     secret_file: authSecrets ? null : resolve(storage.dataDir, SECRET_FILE),
   };

@@ -15,6 +15,7 @@ export interface Source {
   format?: Format | undefined;
   encoding?: string | undefined;
   from?: Origin | undefined;
+  mayBeEmpty?: boolean;
 }
 
 const ONE_A_LINE = 'Write one JSON object on each line.';
@@ -78,6 +79,7 @@ export async function* readRows(source: Source, listener: Listener): AsyncGenera
   try {
     const format = source.format ?? (/^\s*[{[]/.test(head.slice(0, HEAD)) ? 'jsonl' : 'csv');
     if (head.length < HEAD && head.trim() === '') {
+      if (source.mayBeEmpty && !failure) return;
       // Most likely the command before ours in a pipe failed.
       const message = failure?.message ?? 'The input is empty. Check the file, or the command that wrote it.';
       yield [{ kind: 'stop', line: 1, message }];

@@ -14,7 +14,16 @@ export const LINE_BREAK = /\r\n|\n|\r/g;
  * of the file cannot be read. `entry` numbers the items of a JSON list that share a line.
  */
 export type Row = { line: number; entry?: number } & (
-  | { kind: 'values'; values: Values; size: number; warnings?: string[]; rowPerAccount?: boolean }
+  | {
+      kind: 'values';
+      values: Values;
+      size: number;
+      warnings?: string[];
+      /** Set if the user may have more rows. See `joinRows`. */
+      rowPerAccount?: boolean;
+      /** The line of the user's other account, after `joinRows`. */
+      otherLine?: number;
+    }
   | { kind: 'error' | 'warning' | 'stop'; message: string }
   | { kind: 'skipped'; warning?: string }
 );

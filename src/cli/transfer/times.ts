@@ -1,4 +1,5 @@
-import { SECOND } from '../../platform/common/clock.js';
+import { CLOCK_SKEW, SECOND } from '../../platform/common/clock.js';
+import type { Field, Values } from './fields.js';
 import { BadLine, quote } from './problems.js';
 
 const YEAR_FIRST =
@@ -34,4 +35,20 @@ export function readTime(field: string, value: unknown, needsZone: boolean): num
   if (/^\d\d?[-/.]\d\d?[-/.]\d\d/.test(text))
     throw new BadLine(`${field} ${quote(text)} is ambiguous: the day or the month may come first. ${REMEDY}`);
   throw new BadLine(`${field} is ${quote(value)}, which is not a time from 1970 on. ${REMEDY}`);
+}
+
+/** A time that decides who may sign in, and so needs a zone. Undefined if the field is empty. */
+export function timeIn(values: Values, field: Field): number | undefined {
+  const value = values[field] ?? '';
+  return value === '' ? undefined : readTime(field, value, true);
+}
+
+/** Like `timeIn`, for a time that can never be moved back. A value in the future would do lasting harm. */
+export function pastTimeIn(values: Values, field: Field, now: number): number | undefined {
+  const time = timeIn(values, field);
+  // The provider's clock may be ahead of the exporting service's, and that one ahead of ours.
+  if (time === undefined || time < now + (2 * CLOCK_SKEW + 1) * SECOND) return time;
+  throw new BadLine(
+    `${field} ${quote(values[field])} is in the future. Correct it, or this machine's clock.`,
+  );
 }

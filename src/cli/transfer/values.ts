@@ -4,8 +4,11 @@ import { isId, storable } from '../../platform/common/text.js';
 import { claimsProblem } from '../../users/claims.js';
 import { labelsSchema } from '../../users/user-views.js';
 import { checkProfile } from '../../users/profile.js';
+import type { Field, Values } from './fields.js';
 import { BadLine, quote } from './problems.js';
 import { isTime } from './times.js';
+
+export const isEmpty = (value: unknown): boolean => value === undefined || value === null || value === '';
 
 export function readId(value: unknown): string {
   const id = typeof value === 'string' || Number.isSafeInteger(value) ? String(value).trim() : '';
@@ -31,6 +34,10 @@ export function readBoolean(field: string, value: unknown): boolean {
   // Many tables store the time at which an address was verified or a user was disabled. A time means true.
   if (isTime(word)) return true;
   throw new BadLine(`${field} is ${quote(value)}. Write true or false.`);
+}
+
+export function booleanIn(values: Values, field: Field): boolean | undefined {
+  return isEmpty(values[field]) ? undefined : readBoolean(field, values[field]);
 }
 
 /** `admin editor`, `admin, editor`, a JSON list, or PostgreSQL's `{admin,editor}`. */

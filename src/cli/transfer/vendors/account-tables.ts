@@ -1,4 +1,4 @@
-import { isGoogle } from './vendor-record.js';
+import { providerOf, withSubs } from './vendor-record.js';
 import type { Vendor } from './vendor.js';
 
 const TOKENS = [
@@ -20,10 +20,13 @@ function accountTable(title: string, subColumn: string, providerColumns: string[
     keys: [subColumn],
     rowPerAccount: true,
     ignores: ['id', 'userId', 'type', 'updatedAt', 'banReason', ...providerColumns, ...TOKENS, ...EXPIRIES],
-    read: (record) =>
-      isGoogle(record.require(...providerColumns))
-        ? { ...record.person(), id: record.require('userId'), google_sub: record.get(subColumn) }
-        : undefined,
+    read(record) {
+      const provider = providerOf(record.require(...providerColumns));
+      return (
+        provider &&
+        withSubs({ [provider]: record.get(subColumn) }, { ...record.person(), id: record.require('userId') })
+      );
+    },
   };
 }
 

@@ -4,7 +4,7 @@ import { fromCell } from '../cells.js';
 // Firebase's CSV has no header, and is not quite CSV: a name gets quotes only if it has a comma, a quote within it is
 // not doubled, and the custom claims are bare JSON. So it is read by the line, and each line is checked for its shape.
 
-const [GOOGLE, CREATED, DISABLED, CLAIMS] = [7, 23, 26, 27];
+const [GOOGLE, CREATED, DISABLED, CLAIMS, APPLE] = [7, 23, 26, 27, 28];
 
 const CELLS = [',', ';', '\t'].map((mark) => {
   const end = ` *(?:${mark}|$)`;
@@ -17,7 +17,7 @@ const CELLS = [',', ';', '\t'].map((mark) => {
 function split(line: string, cell: RegExp): string[] {
   const cells: string[] = [];
   cell.lastIndex = 0;
-  while (cell.lastIndex < line.length && cells.length <= CLAIMS) {
+  while (cell.lastIndex < line.length && cells.length <= APPLE + 1) {
     const [, quoted, ...others] = cell.exec(line) ?? [];
     cells.push(fromCell(quoted?.replaceAll('""', '"') ?? others.find(Boolean) ?? ''));
   }
@@ -36,8 +36,10 @@ export function firebaseUser(line: string): JsonObject | undefined {
     );
     const fits = /^\d[\d.,E+]*$/.test(createdAt) && isYesOrNo(emailVerified) && isYesOrNo(disabled);
     if (!fits || !/^(\{.*\})?$/.test(customAttributes)) continue;
-    const [rawId, googleEmail] = cells.slice(GOOGLE);
-    const providerUserInfo = rawId ? [{ providerId: 'google.com', rawId, email: googleEmail }] : [];
+    const providerUserInfo = [
+      { providerId: 'google.com', rawId: cells[GOOGLE], email: cells[GOOGLE + 1] },
+      { providerId: 'apple.com', rawId: cells[APPLE], email: cells[APPLE + 1] },
+    ].filter(({ rawId }) => rawId);
     return {
       localId,
       email,

@@ -1,7 +1,7 @@
 import { isClaimName } from '../../../users/claims.js';
 import type { Values } from '../fields.js';
 import { quote } from '../problems.js';
-import type { VendorRecord } from './vendor-record.js';
+import { providerOf, type VendorRecord, withSubs } from './vendor-record.js';
 import type { Vendor } from './vendor.js';
 
 /** Firebase puts custom claims at the top level of a token, as we do. A `roles` list among them becomes the user's roles. */
@@ -30,9 +30,10 @@ export const firebase: Vendor = {
   ],
   read(record) {
     const id = record.require('localId');
-    const google = record.firstAccount(record.googleIn('providerUserInfo', 'providerId'));
-    return (
-      google && { ...record.person(google), ...customClaims(record), id, google_sub: google.get('rawId') }
-    );
+    const accounts = record.list('providerUserInfo').filter((it) => providerOf(it.require('providerId')));
+    const first = accounts.find((it) => providerOf(it.get('providerId')) === 'google') ?? accounts[0];
+    if (!first) return undefined;
+    const subs = record.subsOf(accounts.map((it) => [it.get('providerId'), it.get('rawId')]));
+    return withSubs(subs, { ...record.person(first), ...customClaims(record), id });
   },
 };

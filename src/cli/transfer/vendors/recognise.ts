@@ -2,6 +2,7 @@ import { fieldNamed } from '../fields.js';
 import type { Origin } from '../format.js';
 import { authjs, betterAuth } from './account-tables.js';
 import { auth0 } from './auth0.js';
+import { clerk } from './clerk.js';
 import { firebase } from './firebase.js';
 import { supabase } from './supabase.js';
 import { VendorRecord } from './vendor-record.js';
@@ -12,6 +13,7 @@ export type VendorName = Exclude<Origin, 'tokensignin'>;
 /** In the order in which they are tried. */
 export const VENDORS: Record<VendorName, Vendor> = {
   firebase,
+  clerk,
   authjs,
   'better-auth': betterAuth,
   supabase,
@@ -23,7 +25,7 @@ const columnsOf = (names: string[]): VendorRecord => new VendorRecord(names.map(
 /** The product whose export has these columns, if we can import it. With `from`, only that product is considered. */
 export function recognise(names: string[], sample: string, from: Origin | undefined): Origin | undefined {
   const columns = columnsOf(names);
-  const namesSub = names.some((name) => fieldNamed(name) === 'google_sub');
+  const namesSub = names.some((name) => ['google_sub', 'apple_sub'].includes(fieldNamed(name) ?? ''));
   if (from)
     return (from === 'tokensignin' ? namesSub : columns.has(...VENDORS[from].keys)) ? from : undefined;
   if (namesSub)
@@ -35,8 +37,8 @@ export function recognise(names: string[], sample: string, from: Origin | undefi
 const WITHOUT_SUB: [columns: string[], advice: string][] = [
   [
     ['primary_email_address'],
-    "This is Clerk's export, which has no Google sub. Fetch the users from Clerk's Backend API, and import each one's id " +
-      'with the provider_user_id of their Google external account as sub. Or invite them by email, with "users invite --file".',
+    "This is Clerk's CSV export, which has no Google sub. Save the users from Clerk's Backend API (GET /v1/users) as JSON, " +
+      'and import that. Or invite them by email, with "users invite --file".',
   ],
   [
     ['raw_app_meta_data', 'raw_user_meta_data', 'email_confirmed_at'],

@@ -1,4 +1,6 @@
-import { isGoogle, recordOf } from './vendor-record.js';
+import type { Provider } from '../../../providers/verified-identity.js';
+import { isUsualSub } from '../sub.js';
+import { providerOf, recordOf, withSubs } from './vendor-record.js';
 import type { Vendor } from './vendor.js';
 
 const OF_USERS = [
@@ -14,6 +16,11 @@ const SUBS = ['provider_id', 'sub'];
 const isAnothers = (sub: unknown): boolean =>
   sub === undefined ||
   (typeof sub === 'string' && /^[\w.:|@-]+$/.test(sub) && !/^[\d.]{20,}$|e\+?20$/i.test(sub));
+
+function providerByShape(sub: unknown): Provider | undefined {
+  if (typeof sub === 'string' && isUsualSub('apple', sub)) return 'apple';
+  return isAnothers(sub) ? undefined : 'google';
+}
 
 /**
  * `auth.identities`, alone or joined with `auth.users`. The `sub` in `raw_user_meta_data` is never read: users can
@@ -41,11 +48,12 @@ export const supabase: Vendor = {
   rowPerAccount: true,
   withoutBans: 'Join auth.users, for its banned_until.',
   read(record) {
-    if (record.has('provider') && !isGoogle(record.require('provider'))) return undefined;
+    const named = record.has('provider') ? providerOf(record.require('provider')) : null;
+    if (named === undefined) return undefined;
     const identity = recordOf(record.object('identity_data') ?? {});
     const sub = record.get(...SUBS) ?? identity.get('sub');
-    if (!record.has('provider') && isAnothers(sub)) return undefined;
-    if (record.get('deleted_at') !== undefined) return undefined;
+    const provider = named ?? providerByShape(sub);
+    if (!provider || record.get('deleted_at') !== undefined) return undefined;
     // In the table of identities, `id` is the row's.
     const id =
       record.has('user_id') || !record.has(...OF_USERS, 'aud', 'sub')
@@ -53,11 +61,7 @@ export const supabase: Vendor = {
         : record.require('id');
     const { roles, ...person } = record.person(identity);
     // Every Supabase user has the role `authenticated` or `anon`. Those are PostgreSQL roles, not the app's.
-    return {
-      ...person,
-      roles: /^(authenticated|anon)$/i.test(String(roles)) ? undefined : roles,
-      id,
-      google_sub: sub,
-    };
+    const ownRoles = /^(authenticated|anon)$/i.test(String(roles)) ? undefined : roles;
+    return withSubs({ [provider]: sub }, { ...person, roles: ownRoles, id });
   },
 };

@@ -1,5 +1,6 @@
 import { isoTime } from '../../../platform/common/clock.js';
 import { isJsonObject, type JsonObject } from '../../../platform/common/json.js';
+import { type Provider, PROVIDER_NAMES, PROVIDERS } from '../../../providers/verified-identity.js';
 import { simplify, type Values } from '../fields.js';
 import { BadLine, quote } from '../problems.js';
 import { readTime } from '../times.js';
@@ -17,9 +18,12 @@ const PERSON = {
   roles: ['roles', 'role'],
 };
 
-export const SEVERAL_ACCOUNTS =
-  'The user has several Google accounts. Only the first signs in as this user. ' +
+export const severalAccounts = (provider: Provider): string =>
+  `The user has several ${PROVIDER_NAMES[provider]} accounts. Only the first signs in as this user. ` +
   'The others can sign up as new users, even if this user is banned.';
+
+/** A user's subject at each provider that they have. The values are not checked yet. */
+export type Subs = Partial<Record<Provider, unknown>>;
 
 const BANS = ['disabled', 'blocked', 'banned'];
 const BAN_ENDS = ['banned_until', 'ban_expires'];
@@ -74,18 +78,21 @@ export class VendorRecord {
     throw new BadLine(`${name} is not a JSON object. Export the users again.`);
   }
 
-  /** The Google accounts in a list of identities. */
-  googleIn(name: string, providerKey: string): VendorRecord[] {
+  list(name: string): VendorRecord[] {
     const list = this.json(name) ?? [];
-    if (!Array.isArray(list) || !list.every(isJsonObject))
-      throw new BadLine(`${name} is not a list of objects. Export the users again.`);
-    return list.map(recordOf).filter((it) => isGoogle(it.require(providerKey)));
+    if (Array.isArray(list) && list.every(isJsonObject)) return list.map(recordOf);
+    throw new BadLine(`${name} is not a list of objects. Export the users again.`);
   }
 
-  /** A user has one Google account here. Returns the first, and warns about the others. */
-  firstAccount<T>(accounts: T[]): T | undefined {
-    if (accounts.length > 1) this.warnings.push(SEVERAL_ACCOUNTS);
-    return accounts[0];
+  /** A user has one account at each provider here. This takes the first, and warns about the others. */
+  subsOf(accounts: [providerName: unknown, sub: unknown][]): Subs {
+    const subs: Subs = {};
+    for (const provider of PROVIDERS) {
+      const found = new Set(accounts.filter(([name]) => providerOf(name) === provider).map(([, sub]) => sub));
+      if (found.size > 0) subs[provider] = [...found][0];
+      if (found.size > 1) this.warnings.push(severalAccounts(provider));
+    }
+    return subs;
   }
 
   /** The fields that all exports have in common. Missing values are taken from `identity`, or else left unchanged. */
@@ -125,5 +132,27 @@ export class VendorRecord {
 
 export const recordOf = (object: JsonObject): VendorRecord => new VendorRecord(Object.entries(object));
 
-export const isGoogle = (provider: unknown): boolean =>
-  typeof provider === 'string' && /^google(\.com|-oauth2|-apps|[-_]?one[-_]?tap)?$/i.test(provider.trim());
+const NAMES: Record<Provider, RegExp> = {
+  google: /^(oauth_)?google(\.com|-oauth2|-apps|[-_]?one[-_]?tap)?$/i,
+  apple: /^(oauth_)?apple(\.com)?$/i,
+};
+
+/** Our name for the provider that another product calls `name`, if we support it. */
+export const providerOf = (name: unknown): Provider | undefined =>
+  typeof name === 'string' ? PROVIDERS.find((provider) => NAMES[provider].test(name.trim())) : undefined;
+
+/** Adds the subjects to a user's values. Returns undefined for a user who has neither provider. */
+export function withSubs(subs: Subs, values: Values): Values | undefined {
+  const providers = PROVIDERS.filter((provider) => provider in subs);
+  for (const provider of providers) {
+    if (subs[provider] === undefined)
+      throw new BadLine(
+        `The ID of the ${PROVIDER_NAMES[provider]} account is missing. Export the users again with it.`,
+      );
+    values[`${provider}_sub`] = subs[provider];
+  }
+  // Apple sends a name only at the very first sign-in, so each identity gets a copy in case the other is unlinked.
+  const { name, given_name, family_name } = values;
+  if (providers.length > 1) values.google_details = values.apple_details = { name, given_name, family_name };
+  return providers.length > 0 ? values : undefined;
+}

@@ -29,7 +29,7 @@ function hasBan(record: VendorRecord): boolean {
 function skipWarning(vendor: Vendor, record: VendorRecord, entries: [string, unknown][]): string | undefined {
   if (hasBan(record) || entries.some(([name, value]) => !isBanColumn(name) && unreadBlock(name, value))) {
     const unless = vendor.rowPerAccount ? 'Unless another line imports this user, they' : 'They';
-    return `Skipped a banned user, because this line has no Google sign-in. ${unless} can sign up as a new user.`;
+    return `Skipped a banned user, because this line has no Google or Apple sign-in. ${unless} can sign up as a new user.`;
   }
   const id = record.get(...vendor.keys);
   if (typeof id === 'string' && LOOKS_LIKE_GOOGLES.test(id) && record.get('deleted_at') === undefined)

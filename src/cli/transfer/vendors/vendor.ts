@@ -10,7 +10,7 @@ export interface Vendor {
   keys: string[];
   /** Known columns that are not imported. Tokens and password hashes are among them. */
   ignores: string[];
-  /** Undefined for a row that is not of a Google account. */
+  /** Returns undefined for a row that has no Google or Apple account. */
   read(record: VendorRecord): Values | undefined;
   /** Whether the export has one row for each of a user's accounts, so that a user can have several rows. */
   rowPerAccount?: boolean;
