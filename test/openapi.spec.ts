@@ -31,7 +31,7 @@ describe.each(ENGINES)('the OpenAPI document on %s', (engine) => {
     );
   });
 
-  test("lists the router's routes and /v1/verify, each with a summary", () => {
+  test("lists the router's routes and those of forward auth, each with a summary", () => {
     const routed = [];
     const parents = [];
     const tree = world.api.server.app.getHttpAdapter().getInstance().printRoutes({ commonPrefix: false });
@@ -41,9 +41,11 @@ describe.each(ENGINES)('the OpenAPI document on %s', (engine) => {
       for (const method of methods.split(', '))
         if (!['', 'HEAD', 'OPTIONS'].includes(method)) routed.push(`${method} ${path}`);
     }
-    expect(operations.map(({ name }) => name).sort()).toEqual(
-      [...routed, 'GET /v1/verify', 'GET /v1/verify/{path}'].sort(),
-    );
+    const forwardAuth = ['', '/services/{name}', '/services/{name}/callers/{callers}'].flatMap((prefix) => [
+      `GET /v1${prefix}/verify`,
+      `GET /v1${prefix}/verify/{path}`,
+    ]);
+    expect(operations.map(({ name }) => name).sort()).toEqual([...routed, ...forwardAuth].sort());
     expect(operations.filter(({ summary }) => !summary)).toEqual([]);
   });
 

@@ -27,6 +27,7 @@ import * as schemas from './auth.schemas.js';
 import { AuthService } from './auth.service.js';
 import { GoogleIdTokenGuard } from './google-id-token.guard.js';
 import { LoginCsrfGuard } from './login-csrf.guard.js';
+import { requestedAudience } from './resource.js';
 
 const SIGN_IN_ERRORS: ErrorCode[] = [
   ...schemas.ID_TOKEN_ERRORS,
@@ -54,16 +55,17 @@ export class AuthController {
   @UseGuards(GoogleIdTokenGuard)
   @Describe({
     summary: 'Sign in with a Google ID token',
-    body: schemas.signInSchema,
+    body: schemas.signInSchema.extend(schemas.resourceSchema.shape),
     reply: schemas.signInReplySchema,
-    errors: GOOGLE_ERRORS,
+    errors: [...GOOGLE_ERRORS, 'invalid_target'],
   })
   async signIn(
     @Caller() signInRequest: SignInRequest,
     @From() device: Device,
     @OwnReply() reply: FastifyReply,
   ): Promise<void> {
-    void reply.send(await this.auth.signInApp(signInRequest, device));
+    const audience = requestedAudience(reply.request, this.settings);
+    void reply.send(await this.auth.signInApp(signInRequest, device, audience));
   }
 
   @Post('v1/auth/apple')
@@ -74,16 +76,17 @@ export class AuthController {
   @Describe({
     summary: 'Sign in with an Apple ID token',
     description: '404 if Sign in with Apple is off.',
-    body: schemas.appleSignInSchema,
+    body: schemas.appleSignInSchema.extend(schemas.resourceSchema.shape),
     reply: schemas.signInReplySchema,
-    errors: [...SIGN_IN_ERRORS, 'not_found', 'apple_unavailable'],
+    errors: [...SIGN_IN_ERRORS, 'not_found', 'apple_unavailable', 'invalid_target'],
   })
   async signInWithApple(
     @Caller() signInRequest: SignInRequest,
     @From() device: Device,
     @OwnReply() reply: FastifyReply,
   ): Promise<void> {
-    void reply.send(await this.auth.signInApp(signInRequest, device));
+    const audience = requestedAudience(reply.request, this.settings);
+    void reply.send(await this.auth.signInApp(signInRequest, device, audience));
   }
 
   @Post('v1/auth/google/web')
@@ -137,9 +140,14 @@ export class AuthController {
   @HttpCode(200)
   @Allow('browser')
   @Throttled('cookie')
-  @Describe({ summary: "Get an access token for the cookie's session", reply: schemas.accessTokenSchema })
-  accessToken(@Caller() { access }: SignedIn): schemas.AccessTokenReply {
-    return this.auth.present(access);
+  @Describe({
+    summary: "Get an access token for the cookie's session",
+    body: schemas.resourceSchema,
+    reply: schemas.accessTokenSchema,
+    errors: ['invalid_target'],
+  })
+  accessToken(@Caller() { access }: SignedIn, @Req() request: FastifyRequest): schemas.AccessTokenReply {
+    return this.auth.presentFor(access, requestedAudience(request, this.settings));
   }
 
   @Post('v1/auth/logout')

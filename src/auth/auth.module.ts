@@ -11,11 +11,18 @@ import { AuthService } from './auth.service.js';
 import { GoogleIdTokenStrategy } from './google-id-token.strategy.js';
 import { IdTokensService } from './id-tokens.service.js';
 import { OAuthController } from './oauth.controller.js';
+import { ServiceGrantsService } from './service-grants.service.js';
 
 @Module({
   imports: [AccessModule, AppleModule, LifecycleModule, GoogleModule, SessionsModule, TokensModule],
   controllers: [AuthController, OAuthController],
-  providers: [AuthService, IdTokensService, GoogleIdTokenStrategy, AppleIdTokenStrategy],
+  providers: [
+    AuthService,
+    ServiceGrantsService,
+    IdTokensService,
+    GoogleIdTokenStrategy,
+    AppleIdTokenStrategy,
+  ],
   exports: [IdTokensService],
 })
 export class AuthModule {}

@@ -27,6 +27,14 @@ export const signInSchema = z.object({
     .describe('Text such as "Pixel 9", for the list of devices. It is cut to 60 characters.'),
 });
 
+/** `requestedAudience` checks this field, because its faults have an error code of their own. */
+export const resourceField = z.unknown().optional().meta({
+  type: 'string',
+  description: "A service's audience (RFC 8707). The access token is then for that service only.",
+});
+
+export const resourceSchema = z.object({ resource: resourceField });
+
 const appleName = z
   .unknown()
   .optional()
@@ -61,13 +69,8 @@ export const nonceSchema = z.object({
     .describe("What a web page needs to show Google's button."),
 });
 
-export const refreshSchema = z.object({
-  grant_type: z.string().describe('Must be `refresh_token`.'),
-  refresh_token: z.string().optional(),
-});
-
 export const revokeSchema = z.object({
-  token: z.string().min(1).describe('A refresh token or an access token.'),
+  token: z.string().min(1).describe('A refresh token, a general access token or a machine token.'),
 });
 
 export const logoutSchema = z.looseObject({

@@ -12,14 +12,16 @@ import { RefreshService } from '../sessions/refresh.service.js';
 import type { SessionKind } from '../sessions/session.entity.js';
 import type { Device } from '../sessions/session.js';
 import { SessionsService } from '../sessions/sessions.service.js';
-import type { AccessToken } from '../sessions/tokens/access-tokens.service.js';
+import { MachineTokensService } from '../sessions/tokens/machine-tokens.service.js';
+import { NarrowingService } from '../sessions/tokens/narrowing.service.js';
+import { type AccessToken, type AnyToken, isUserToken } from '../sessions/tokens/token-kinds.js';
 import { keyOf } from '../users/account.js';
 import { keyText } from '../users/identity.entity.js';
 import { toUser } from '../users/user-views.js';
 import type { AccessTokenReply, SignedInReply, TokenPair } from './auth.schemas.js';
 
 /** Callers add to it with `Object.assign`, which costs far less than a spread followed by more fields. */
-function bearer({ token, claims }: AccessToken, now = claims.iat): AccessTokenReply {
+function bearer({ token, claims }: AnyToken, now = claims.iat): AccessTokenReply {
   return { access_token: token, token_type: 'Bearer', expires_in: claims.exp - now };
 }
 
@@ -31,6 +33,8 @@ export class AuthService {
     private readonly sessions: SessionsService,
     private readonly credentials: CredentialsService,
     private readonly authenticator: TokenAuthService,
+    private readonly narrowing: NarrowingService,
+    private readonly machines: MachineTokensService,
     private readonly lifecycle: LifecycleService,
     private readonly rateLimiter: RateLimitService,
     private readonly metrics: Metrics,
@@ -53,9 +57,13 @@ export class AuthService {
     }
   }
 
-  async signInApp(signInRequest: SignInRequest, device: Device): Promise<TokenPair & SignedInReply> {
+  async signInApp(
+    signInRequest: SignInRequest,
+    device: Device,
+    audience?: string,
+  ): Promise<TokenPair & SignedInReply> {
     const { access, credential, isNewUser, user } = await this.signIn(signInRequest, 'app', device);
-    return Object.assign(bearer(access()), {
+    return Object.assign(bearer(access(audience)), {
       refresh_token: credential,
       is_new_user: isNewUser,
       user: toUser(user),
@@ -74,23 +82,29 @@ export class AuthService {
     return result;
   }
 
-  async refresh(grantType: string, token: string | undefined, device: Device): Promise<TokenPair> {
-    if (grantType !== 'refresh_token') throw new ApiError('unsupported_grant_type');
-    if (!token) throw new ApiError('invalid_request', 'Send the refresh token in the field refresh_token.');
-    const { access, refreshToken } = await this.refreshing.refresh(token, device);
+  async refresh(token: string, device: Device, audience?: string): Promise<TokenPair> {
+    const { access, refreshToken } = await this.refreshing.refresh(token, device, audience);
     return Object.assign(bearer(access), { refresh_token: refreshToken });
   }
 
-  /** The reply for an access token that was signed earlier, with its remaining lifetime. */
-  present(access: AccessToken): AccessTokenReply {
+  /** For a token that may have been signed a while ago. */
+  present(access: AnyToken): AccessTokenReply {
     return bearer(access, this.clock.seconds());
   }
 
-  /** A spent or expired token also ends its session. Otherwise the 200 would mislead the client. */
+  /** Returns the token of a cookie's session, narrowed if `audience` is a service's. */
+  presentFor(access: AccessToken, audience = access.claims.aud): AccessTokenReply {
+    return this.present({ ...access, token: this.narrowing.cached(access, audience) });
+  }
+
+  /** A spent or expired token counts too: a 200 that left its session alive would mislead the client. */
   async revoke(token: string, { ip }: Device): Promise<void> {
-    const sessionId =
-      this.credentials.decode('app', token)?.sessionId ??
-      (await this.authenticator.signedByUs(token))?.claims.sid;
+    const credential = this.credentials.decode('app', token);
+    const access = credential ? undefined : await this.authenticator.signedByUs(token);
+    if (access && !isUserToken(access)) return this.machines.revoke(access, ip);
+    // Otherwise any service could sign the user out of all the others.
+    if (access && !this.authenticator.ifGeneral(access)) throw new ApiError('unsupported_token_type');
+    const sessionId = credential?.sessionId ?? access?.claims.sid;
     if (sessionId) await this.sessions.end(sessionId, 'token_revoked', { kind: 'user', ip });
   }
 

@@ -5,8 +5,11 @@ import { z } from 'zod';
 import { Allow, Describe } from '../http/access/route.decorator.js';
 import { Settings } from '../platform/config/settings.js';
 import { FreshnessService } from '../sessions/revocations/freshness.service.js';
+import { grantTypes } from '../sessions/tokens/grant-types.js';
 import { jwksMaxAge } from '../sessions/tokens/key-schedule.js';
 import { KeyringService } from '../sessions/tokens/keyring.service.js';
+
+const SECRET_METHODS = ['client_secret_basic', 'client_secret_post'];
 
 const jwksSchema = z.object({
   keys: z.array(z.looseObject({ kty: z.string(), kid: z.string(), alg: z.string(), use: z.literal('sig') })),
@@ -56,7 +59,7 @@ export class DiscoveryController {
   @RouteConfig({ quiet: true })
   @Describe({ summary: 'Issuer, keys and endpoints (RFC 8414)', reply: metadataSchema })
   metadata(@Res({ passthrough: true }) reply: FastifyReply): z.infer<typeof metadataSchema> {
-    const { issuer } = this.settings;
+    const { issuer, services } = this.settings;
     this.publish(reply, 3600);
     return {
       issuer,
@@ -65,15 +68,15 @@ export class DiscoveryController {
       revocation_endpoint: `${issuer}/oauth/revoke`,
       introspection_endpoint: `${issuer}/oauth/introspect`,
       revocation_feed_endpoint: `${issuer}/v1/revocations`,
-      grant_types_supported: ['refresh_token'],
+      grant_types_supported: grantTypes(this.settings),
       // RFC 8414 requires this member. It is empty because we have no authorization endpoint.
       response_types_supported: [],
       // Middleware such as go-oidc accepts only RS256 unless this lists more, and reads the list only once.
       // So we always list both algorithms.
       id_token_signing_alg_values_supported: ['ES256', 'RS256'],
-      token_endpoint_auth_methods_supported: ['none'],
+      token_endpoint_auth_methods_supported: ['none', ...(services.hasTargets ? SECRET_METHODS : [])],
       revocation_endpoint_auth_methods_supported: ['none'],
-      introspection_endpoint_auth_methods_supported: ['client_secret_basic', 'client_secret_post'],
+      introspection_endpoint_auth_methods_supported: SECRET_METHODS,
     };
   }
 

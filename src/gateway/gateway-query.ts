@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { ApiError } from '../platform/common/errors.js';
 import { resembles } from '../platform/config/near-miss.js';
-import { clientQuery, VERIFY_PATH } from './original-request.js';
+import { clientQuery } from './original-request.js';
 
 export interface GatewayQuery {
   /** The user must have all of these roles. */
@@ -24,12 +24,11 @@ function badQuery(problem: string, name: string): ApiError {
 }
 
 /**
- * Parses the gateway's query to `/v1/verify`. Unknown parameters are ignored, because some gateways pass on
- * the client's query. But a parameter that looks like a mistyped role check is rejected, because ignoring it
+ * Parses the gateway's query from `rest`, which follows `/verify`. Unknown parameters are ignored, because some
+ * gateways pass on the client's query. But a parameter that looks like a mistyped role check is rejected, because ignoring it
  * would let every user in.
  */
-export function gatewayQuery(request: IncomingMessage): GatewayQuery {
-  const rest = request.url?.slice(VERIFY_PATH.length) ?? '';
+export function gatewayQuery(request: IncomingMessage, rest: string): GatewayQuery {
   // A query after an appended path is the client's. After a single slash, it could be the client's or the
   // gateway's.
   const appended = rest.startsWith('/?');

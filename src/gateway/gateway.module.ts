@@ -7,11 +7,12 @@ import { DiscoveryController } from './discovery.controller.js';
 import { FeedService } from './feed.service.js';
 import { ForwardAuthService } from './forward-auth.service.js';
 import { IntrospectionService } from './introspection.service.js';
+import { ServiceCheckService } from './service-check.service.js';
 import { ServicesController } from './services.controller.js';
 
 @Module({
   imports: [AccessModule, RevocationsModule, SessionsModule, TokensModule],
   controllers: [DiscoveryController, ServicesController],
-  providers: [FeedService, ForwardAuthService, IntrospectionService],
+  providers: [FeedService, ForwardAuthService, IntrospectionService, ServiceCheckService],
 })
 export class GatewayModule {}

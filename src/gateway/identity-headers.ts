@@ -1,4 +1,6 @@
-import type { AccessToken } from '../sessions/tokens/access-tokens.service.js';
+import type { AccessClaims, MachineClaims } from '../sessions/tokens/token-kinds.js';
+
+type Identity = Pick<AccessClaims, 'sub' | 'sid' | 'roles' | 'email' | 'email_verified' | 'hd'>;
 
 /**
  * Percent-encodes all but printable ASCII. `%` is encoded too, so that two different values never look the
@@ -12,7 +14,7 @@ function headerText(text = ''): string {
  * Returns alternating header names and values. Every header is sent, even if empty, so that the gateway
  * overwrites any copy that the client sent.
  */
-export function identityHeaders({ token, claims }: AccessToken): string[] {
+export function identityHeaders(claims: Identity, token: string): string[] {
   // prettier-ignore
   return [
     'X-Auth-User-Id', headerText(claims.sub),
@@ -24,4 +26,9 @@ export function identityHeaders({ token, claims }: AccessToken): string[] {
     'Cache-Control', 'no-store',
     'Content-Length', '0',
   ];
+}
+
+/** A machine is not a user, so the headers that describe a user are empty. */
+export function machineHeaders({ sid }: MachineClaims, token: string): string[] {
+  return identityHeaders({ sub: '', sid, roles: [] }, token);
 }

@@ -1,8 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { isSafeMethod } from '../http/access/origins.service.js';
 
-export const VERIFY_PATH = '/v1/verify';
-
 // Gateways describe the client's request in different ways. nginx, Caddy and Traefik send a GET with
 // X-Forwarded-* or X-Original-* headers. Envoy keeps the method and appends the path to ours.
 
@@ -32,10 +30,13 @@ export function isPageLoad(request: IncomingMessage): boolean {
   return authorization === undefined && accept?.includes('text/html') === true && !mayChangeState(request);
 }
 
-/** The URL that the client asked for. It is untrusted: `/login` validates it before redirecting there. */
-export function originalUrl(request: IncomingMessage, ownOrigin: string): string {
-  const { url = '', headers } = request;
-  const appended = url[VERIFY_PATH.length] === '/' ? url.slice(VERIFY_PATH.length) : undefined;
+/**
+ * The URL that the client asked for. It is untrusted: `/login` validates it before redirecting there. `rest` is what
+ * follows `/verify` in the gateway's URL.
+ */
+export function originalUrl(request: IncomingMessage, rest: string, ownOrigin: string): string {
+  const { headers } = request;
+  const appended = rest.startsWith('/') ? rest : undefined;
   const path = appended ?? forwardedUri(request);
   const host = headers['x-forwarded-host'] ?? (appended && headers.host);
   const { protocol, host: ownHost } = new URL(ownOrigin);

@@ -2,8 +2,7 @@ import type { OutgoingHttpHeaders } from 'node:http';
 import { Body, Controller, Get, HttpCode, Post, Query } from '@nestjs/common';
 import { RouteConfig } from '@nestjs/platform-fastify';
 import type { FastifyReply } from 'fastify';
-import { z } from 'zod';
-import { Allow, Describe, OwnReply } from '../http/access/route.decorator.js';
+import { Allow, Caller, Describe, OwnReply } from '../http/access/route.decorator.js';
 import {
   BURST_MEDIA_TYPE,
   type FeedQuery,
@@ -11,14 +10,12 @@ import {
   feedSchema,
   FeedService,
 } from './feed.service.js';
-import { introspectionSchema, IntrospectionService } from './introspection.service.js';
-
-const introspectSchema = z.object({
-  token: z.string().min(1),
-  token_type_hint: z.unknown().optional().describe('A refresh token is active only with `refresh_token`.'),
-  client_id: z.string().optional().describe('With `client_secret`, in place of Basic credentials.'),
-  client_secret: z.string().optional(),
-});
+import {
+  type IntrospectionRequest,
+  introspectionRequestSchema,
+  introspectionSchema,
+  IntrospectionService,
+} from './introspection.service.js';
 
 @Controller()
 export class ServicesController {
@@ -32,10 +29,11 @@ export class ServicesController {
   @Allow('service')
   @Describe({ summary: 'Ask whether a token is live (RFC 7662)', reply: introspectionSchema })
   async introspect(
-    @Body({ schema: introspectSchema }) body: z.infer<typeof introspectSchema>,
+    @Body({ schema: introspectionRequestSchema }) body: IntrospectionRequest,
+    @Caller() service: string,
     @OwnReply() reply: FastifyReply,
   ): Promise<void> {
-    void reply.send(await this.introspection.introspect(body.token, body.token_type_hint));
+    void reply.send(await this.introspection.introspect(body, service));
   }
 
   @Get('v1/revocations')

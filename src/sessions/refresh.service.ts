@@ -44,6 +44,7 @@ export class RefreshService {
   async refresh(
     refreshToken: string,
     { ip }: Device,
+    audience?: string,
   ): Promise<{ access: AccessToken; refreshToken: string }> {
     // A token that we never issued must end nothing. Otherwise anyone who saw a session ID could sign its user out.
     const credential = this.credentials.decode('app', refreshToken);
@@ -56,7 +57,7 @@ export class RefreshService {
       if (renewed === 'past limits') await this.grants.endPastLimits(credential);
       if (typeof renewed === 'string') throw new ApiError('invalid_grant');
       return {
-        access: signer.sign(renewed),
+        access: signer.sign(renewed, audience),
         refreshToken: this.credentials.encode({ ...credential, generation }),
       };
     });

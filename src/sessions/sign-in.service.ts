@@ -35,7 +35,7 @@ export interface SignInResult {
   /** The refresh token or the cookie's value. */
   credential: string;
   /** Signs an access token. A browser does not need one yet. */
-  access: () => AccessToken;
+  access: (audience?: string) => AccessToken;
   /** Milliseconds until the session ends, however much it is used. */
   lifetime: number;
 }
@@ -121,7 +121,7 @@ export class SignInService {
       user,
       isNewUser: user.id === newUserId,
       credential: this.credentials.encode(credential),
-      access: () => signer.sign(toGrant(session, grantUser(user, identity), now, ttl)),
+      access: (audience) => signer.sign(toGrant(session, grantUser(user, identity), now, ttl), audience),
       lifetime,
     };
   }

@@ -5,13 +5,22 @@ import { useReceivers } from './receiver.js';
 import { World } from './world.js';
 
 export const ADMIN_ROLE = 'support';
+export const TOURED_SERVICE = {
+  SERVICE_ORDERS_AUDIENCE: 'https://orders.test',
+  SERVICE_ORDERS_CALLS: 'orders',
+};
 
-/** One world for all the tests of a `describe`, with the console, a webhook endpoint and, where allowed, Apple. */
+/** One world for all the tests of a `describe`, with the console, a service, a webhook endpoint and, where allowed, Apple. */
 export function useStaffedWorld(engine, overrides) {
   const world = new World();
   beforeAll(async () => {
     world.receiver = await newReceiver();
-    const { env } = await world.prepare(engine, { ADMIN_ROLE, ...world.receiver.settings(), ...overrides });
+    const { env } = await world.prepare(engine, {
+      ADMIN_ROLE,
+      ...TOURED_SERVICE,
+      ...world.receiver.settings(),
+      ...overrides,
+    });
     await (env.WORKSPACE_CUSTOMER_ID || env.GOOGLE_HOSTED_DOMAINS
       ? world.start()
       : startWithApple(world, overrides));

@@ -2,7 +2,8 @@ import { newAppleSub } from './apple.js';
 import { serviceAuth } from './client.js';
 import { giveUp } from './receiver.js';
 import { ADMIN_TOKEN } from './settings.js';
-import { signInStaff } from './staff.js';
+import { EXCHANGE } from './services.js';
+import { signInStaff, TOURED_SERVICE } from './staff.js';
 import { Visitor } from './visitor.js';
 
 async function tourConsole(world, call, admin) {
@@ -63,6 +64,24 @@ async function tourApple({ api, apple }, call) {
     await call('DELETE', `/v1/me/identities/${provider}`, { token });
   await call('DELETE', '/v1/me', { token, json: { authorizationCode: code } });
   return [idToken, payload, code.replace('.0.', '.')];
+}
+
+/** Returns the tokens that it got. */
+async function tourServices({ api }, call) {
+  const resource = TOURED_SERVICE.SERVICE_ORDERS_AUDIENCE;
+  const { access_token: general } = await api.signIn();
+  const grant = async (form, headers) => (await call('POST', '/oauth/token', { form, headers })).access_token;
+  const narrowed = await grant({ ...EXCHANGE, subject_token: general, resource });
+  const machine = await grant({ grant_type: 'client_credentials', resource }, serviceAuth);
+  await grant({ ...EXCHANGE, subject_token: narrowed, resource });
+  await grant({ ...EXCHANGE, subject_token: general, resource: general });
+  await grant({ grant_type: 'client_credentials', resource });
+  for (const token of [narrowed, machine]) {
+    for (const path of ['verify', 'verify/x', 'callers/orders/verify', 'callers/orders/verify/x'])
+      await call('GET', `/v1/services/orders/${path}`, { token });
+    await call('POST', '/oauth/revoke', { form: { token } });
+  }
+  return [general, narrowed, machine];
 }
 
 /** Signs in with Apple in a browser, and links Google. */
@@ -170,6 +189,7 @@ export async function tour(world) {
 
   await tourConsole(world, call, admin);
   await tourLinking(world, exchanges);
+  const serviceTokens = await tourServices(world, call);
   const appleCredentials = await tourApple(world, call);
 
   const event = await google.mintEvent({ type: 'sessions-revoked' });
@@ -202,6 +222,7 @@ export async function tour(world) {
 
   const credentials = [
     ...appleCredentials,
+    ...serviceTokens,
     idToken,
     event,
     nonce,

@@ -7,7 +7,7 @@ export const ACTOR_KINDS = ['user', 'admin', 'cli', 'google', 'apple', 'director
 /** Who caused a change, and from where. */
 export interface Actor {
   kind: (typeof ACTOR_KINDS)[number];
-  /** The user ID of an administrator in the console. */
+  /** The user ID of an administrator in the console, or `service/<name>` for a service in the admin API. */
   id?: string;
   ip?: string | null;
 }
@@ -28,7 +28,10 @@ export const auditEventSchema = z
     occurred_at: z.iso.datetime(),
     type: z.string(),
     actor: z.string(),
-    actor_id: z.string().nullable().describe('The user ID of an administrator who acted in the console.'),
+    actor_id: z
+      .string()
+      .nullable()
+      .describe('The user ID of an administrator who acted in the console, or `service/<name>`.'),
     user_id: z.string().nullable(),
     session_id: z.string().nullable(),
     ip: z.string().nullable(),

@@ -20,6 +20,7 @@ export const AUDIT_TYPES = [
   'session.recovered',
   'session.ended',
   'sessions.ended',
+  'machine_token.revoked',
   'keys.rotated',
   'webhooks.retried',
   'webhooks.resumed',

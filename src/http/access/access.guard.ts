@@ -62,14 +62,14 @@ export class AccessGuard implements CanActivate {
       case 'staff':
         return this.onOwnPage(request, this.staff.identify(request));
       case 'admin':
-        if (!this.operators.hasAdmin) throw new ApiError('not_found');
-        if (this.operators.isAdmin(authorization)) return undefined;
-        throw new ApiError('invalid_token', 'Send ADMIN_TOKEN as the bearer token.');
+        return this.operators.admitToAdminApi(request);
       case 'service':
-      case 'service-or-admin':
-        if (this.operators.isService(authorization, request.body)) return undefined;
+      case 'service-or-admin': {
+        const service = this.operators.serviceOf(authorization, request.body);
+        if (service !== undefined) return service;
         if (callers === 'service-or-admin' && this.operators.isAdmin(authorization)) return undefined;
         throw new ApiError('invalid_client');
+      }
       case undefined:
         throw new ApiError('not_found');
     }

@@ -16,6 +16,7 @@ import { ThrottleService } from './throttle.service.js';
 
 const shared = [
   DevicesService,
+  OperatorAuthService,
   OriginsService,
   RateLimitService,
   RequestLogService,
@@ -27,7 +28,6 @@ const shared = [
   imports: [DiscoveryModule, SessionsModule, TokensModule],
   providers: [
     ...shared,
-    OperatorAuthService,
     RouteCheckService,
     StaffAuthService,
     ThrottleService,

@@ -21,7 +21,7 @@ export type Callers =
   /** Whoever sends a token signed by this provider. The route's own guard checks it, and sets `request.caller`. */
   | 'google'
   | 'apple'
-  /** A live session, by bearer token or cookie. */
+  /** A live session, by general token or cookie. */
   | 'user'
   /** A live session, by cookie. */
   | 'browser'
@@ -29,7 +29,9 @@ export type Callers =
   | 'session-holder'
   /** A live session, by cookie, of a user with `ADMIN_ROLE`. */
   | 'staff'
+  /** A pair from `SERVICE_CLIENTS`. `request.caller` is the service's name. */
   | 'service'
+  /** `ADMIN_TOKEN`, or a service with `SERVICE_<NAME>_ADMIN`. `request.caller` is the service's name, if any. */
   | 'admin'
   | 'service-or-admin';
 

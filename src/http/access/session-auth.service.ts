@@ -2,12 +2,15 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { Injectable } from '@nestjs/common';
 import type { FastifyRequest } from 'fastify';
 import { ApiError } from '../../platform/common/errors.js';
+import { isJsonObject } from '../../platform/common/json.js';
 import { TokenAuthService } from '../../sessions/token-auth.service.js';
 import { CookieAuthService } from '../../sessions/cookie-auth.service.js';
 import { CredentialsService, looksLikeCredential } from '../../sessions/credentials.service.js';
 import { SessionsService } from '../../sessions/sessions.service.js';
 import { AccessTokensService } from '../../sessions/tokens/access-tokens.service.js';
-import { bearerToken } from './operator-auth.service.js';
+import { TOKEN_EXCHANGE } from '../../sessions/tokens/grant-types.js';
+import { isUserToken, serviceSubject } from '../../sessions/tokens/token-kinds.js';
+import { bearerToken, OperatorAuthService } from './operator-auth.service.js';
 import { isSafeMethod, OriginsService } from './origins.service.js';
 import type { HeldSession, SignedIn } from './route.decorator.js';
 import { SessionCookieService } from './session-cookie.service.js';
@@ -23,6 +26,7 @@ export class SessionAuthService {
     private readonly credentials: CredentialsService,
     private readonly cookie: SessionCookieService,
     private readonly origins: OriginsService,
+    private readonly operators: OperatorAuthService,
   ) {}
 
   /**
@@ -57,16 +61,34 @@ export class SessionAuthService {
       if (sessionIds.length === 0) throw new ApiError('invalid_token');
       return { sessionIds, byCookie: true, expired: false };
     }
-    const access = await this.authenticator.signedByUs(presented);
+    const access = this.authenticator.ifGeneral(await this.authenticator.signedByUs(presented));
     if (!access) throw new ApiError('invalid_token');
     return { sessionIds: [access.claims.sid], byCookie: false, expired: this.tokens.hasExpired(access) };
   }
 
-  /** Returns the session ID in the request's credential, if we issued it. This does not query the database. */
+  /**
+   * Returns the owner of the rate limit that a request counts against, if we issued its credential. This does not query
+   * the database.
+   */
   claimedSession({ headers, body }: FastifyRequest, by: 'refresh-token' | 'cookie'): string | undefined {
     if (by === 'cookie') return this.credentials.sessionsOf(this.cookie.read(headers))[0];
-    const token = (body as { refresh_token?: unknown } | null | undefined)?.refresh_token;
+    const fields = isJsonObject(body) ? body : {};
+    if (fields.grant_type === TOKEN_EXCHANGE || fields.grant_type === 'client_credentials')
+      return this.grantOwner(this.operators.serviceOf(headers.authorization, fields), fields.subject_token);
+    const token = fields.refresh_token;
     return typeof token === 'string' ? this.credentials.decode('app', token)?.sessionId : undefined;
+  }
+
+  /**
+   * A service has one limit for each session that it acts for, and one for its machine tokens. So a busy service is not
+   * limited by its IP address, and cannot use up the limit that the user needs to refresh.
+   */
+  private grantOwner(service: string | undefined, subjectToken: unknown): string | undefined {
+    const read = typeof subjectToken === 'string' ? this.tokens.read(subjectToken) : undefined;
+    const subject = typeof read === 'object' && isUserToken(read) ? read : undefined;
+    if (service !== undefined) return `${serviceSubject(service)} ${subject?.claims.sid ?? ''}`;
+    const general = this.authenticator.ifGeneral(subject);
+    return general && `exchange ${general.claims.sid}`;
   }
 
   private cookiesOf(headers: IncomingHttpHeaders, changesState: boolean): string[] {

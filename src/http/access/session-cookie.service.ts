@@ -18,6 +18,22 @@ export function readCookies({ cookie = '' }: IncomingHttpHeaders, name: string):
   return values;
 }
 
+/**
+ * The session cookie, and the one that `FlowsService` sets. Every prefix counts, because a browser may still hold a
+ * cookie from before `COOKIE_DOMAIN` was changed.
+ */
+const OUR_COOKIE = /^\s*(__Host-|__Secure-)?(tokensignin|sign_in_flow)\s*=/;
+
+/** Returns a Cookie header without our cookies. The others are left exactly as they are. */
+export function withoutOurCookies(header: string): string {
+  if (header === '') return header;
+  return header
+    .split(';')
+    .filter((pair) => !OUR_COOKIE.test(pair))
+    .join(';')
+    .trim();
+}
+
 @Injectable()
 export class SessionCookieService {
   readonly name: string;

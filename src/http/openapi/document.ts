@@ -14,7 +14,7 @@ const SCHEMES: Record<Callers, string[]> = {
   'session-holder': ['accessToken', 'sessionCookie'],
   staff: ['sessionCookie'],
   service: ['serviceClient'],
-  admin: ['adminToken'],
+  admin: ['adminToken', 'serviceClient'],
   'service-or-admin': ['serviceClient', 'adminToken'],
 };
 
@@ -59,7 +59,11 @@ export function openApiDocument(routes: Route[], issuer: string, cookieName: str
       securitySchemes: {
         accessToken: { type: 'http', scheme: 'bearer', bearerFormat: 'JWT' },
         sessionCookie: { type: 'apiKey', in: 'cookie', name: cookieName },
-        serviceClient: { type: 'http', scheme: 'basic', description: 'A pair from SERVICE_CLIENTS.' },
+        serviceClient: {
+          type: 'http',
+          scheme: 'basic',
+          description: 'A pair from SERVICE_CLIENTS. The admin API also needs SERVICE_<NAME>_ADMIN.',
+        },
         adminToken: { type: 'http', scheme: 'bearer', description: 'ADMIN_TOKEN.' },
       },
     },

@@ -33,6 +33,7 @@ function errorsOf(route: Route): ErrorCode[] {
     unsafe && route.errorFormat === 'page' && ['browser', 'staff'].includes(route.callers ?? ''),
     'stale_page',
   );
+  add(unsafe && route.callers === 'admin', 'caller_not_allowed');
   add(route.throttled, 'rate_limited');
   add(route.path !== '/healthz', 'storage_unavailable', 'overloaded');
   return [...codes];

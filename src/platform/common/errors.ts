@@ -2,7 +2,14 @@
 export const ERRORS = {
   invalid_request: [400, 'The request is malformed. Check it against the API reference.'],
   invalid_grant: [400, 'The refresh token is not valid, or its session has ended. Sign in again.'],
-  unsupported_grant_type: [400, 'The only grant is refresh_token. Sign in at /v1/auth/google.'],
+  unsupported_grant_type: [
+    400,
+    'Use a grant that the discovery document lists, or sign in at /v1/auth/google.',
+  ],
+  invalid_target: [400, 'No service has that audience. Send a SERVICE_<NAME>_AUDIENCE exactly as it is set.'],
+  invalid_scope: [400, 'Tokens have no scopes. Leave out scope, and name the service in resource.'],
+  unauthorized_client: [400, 'This service may not get tokens. List what it calls in SERVICE_<NAME>_CALLS.'],
+  unsupported_token_type: [400, 'A narrowed token cannot end its session. Send the refresh token.'],
   invalid_id_token: [
     401,
     'This is not a valid Google ID token. Send the ID token exactly as Google gave it.',
@@ -28,11 +35,18 @@ export const ERRORS = {
   sign_up_refused: [403, 'The app has refused this sign-up.'],
   csrf_failed: [403, 'The request did not come from an allowed page. Check ALLOWED_ORIGINS.'],
   insufficient_role: [403, 'The user lacks a role that this resource requires.'],
+  caller_not_allowed: [
+    403,
+    'This route does not accept this service. Name it among the callers of the route.',
+  ],
   sign_in_again: [
     403,
     'This change needs a recent sign-in: from the last hour, in the console. Sign in again.',
   ],
-  gateway_misconfigured: [403, "The gateway's query looks like a role check gone wrong. Correct it."],
+  gateway_misconfigured: [
+    403,
+    "The gateway's URL has an unknown service or a mistyped role check. Correct it.",
+  ],
   not_found: [404, 'There is nothing here. Check the method and the path.'],
   user_exists: [409, 'That address belongs to a user. Give that user the roles and claims instead.'],
   identity_in_use: [
@@ -103,7 +117,7 @@ export class ApiError extends Error {
   /** RFC 6750 names the error only to a client that presented a credential. */
   headers(presented: boolean): Record<string, string> {
     if (this.status === 429 || this.status === 503) return { 'retry-after': String(this.retryAfter) };
-    if (this.code === 'insufficient_role')
+    if (this.code === 'insufficient_role' || this.code === 'caller_not_allowed')
       return { 'www-authenticate': 'Bearer realm="tokensignin", error="insufficient_scope"' };
     if (this.status !== 401) return {};
     if (this.code === 'invalid_client') return { 'www-authenticate': 'Basic realm="tokensignin"' };

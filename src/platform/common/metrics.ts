@@ -28,6 +28,13 @@ export class Metrics {
     registers: [this.registry],
   });
 
+  readonly serviceTokens = new Counter({
+    name: 'tokensignin_service_tokens_total',
+    help: 'Requests by grant (token_exchange or client_credentials) and outcome: issued or an error code.',
+    labelNames: ['grant', 'outcome'],
+    registers: [this.registry],
+  });
+
   readonly securityEvents = new Counter({
     name: 'tokensignin_risc_events_total',
     help: 'Security events by type and outcome.',
@@ -59,13 +66,17 @@ export class Metrics {
   /**
    * These are plain numbers, copied to a counter at each scrape, because every token check increments one.
    */
-  readonly lookups = { token: { hit: 0, miss: 0 }, cookie: { hit: 0, miss: 0 } };
+  readonly lookups = {
+    token: { hit: 0, miss: 0 },
+    cookie: { hit: 0, miss: 0 },
+    narrowed: { hit: 0, miss: 0 },
+  };
 
   constructor() {
     const { lookups } = this;
     new Counter({
       name: 'tokensignin_cache_lookups_total',
-      help: 'Lookups by cache (token or cookie) and result. A token miss costs a signature check, and a cookie miss a write.',
+      help: 'Lookups by cache and result. A miss costs a signature check (token), a write (cookie) or a signature (narrowed).',
       labelNames: ['cache', 'result'],
       registers: [this.registry],
       collect() {

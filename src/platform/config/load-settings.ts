@@ -2,8 +2,9 @@ import { appleRules } from './apple-settings.js';
 import type { Environment } from './environment.js';
 import { type Given, givenValues } from './given-values.js';
 import { misspeltSettings } from './misspelt-settings.js';
+import { readServices } from './service-settings.js';
 import { isExpanded, isPath, schemaIn, unquoted } from './setting-types.js';
-import { Settings } from './settings.js';
+import { generalAudienceOf, Settings } from './settings.js';
 import { SETTINGS, type SettingName, type SettingValues } from './settings.schema.js';
 import { readEndpoints } from './webhook-settings.js';
 
@@ -109,7 +110,12 @@ export function loadSettings(env: Environment, { needsGoogle = true } = {}): Set
   const webhooks = readEndpoints(env, given.texts);
   warnings.push(...webhooks.warnings);
   problems.push(...webhooks.problems, ...conflicts(values, given, env, needsGoogle));
+  const { SERVICE_CLIENTS: clients = [] } = values as Partial<SettingValues>;
+  const { services, misspelt, ...ofServices } = readServices(env, clients, generalAudienceOf(values));
+  warnings.push(...ofServices.warnings);
+  problems.push(...ofServices.problems);
   for (const findings of [
+    misspelt,
     misspeltSettings(env),
     guessableSecrets(values.AUTH_SECRET as string[] | undefined),
   ]) {
@@ -124,5 +130,5 @@ export function loadSettings(env: Environment, { needsGoogle = true } = {}): Set
     );
   }
   if (problems.length > 0) throw new SettingsError(problems);
-  return new Settings(values as SettingValues, webhooks.endpoints, warnings);
+  return new Settings(values as SettingValues, webhooks.endpoints, warnings, services);
 }

@@ -158,7 +158,7 @@ export const SETTINGS = {
     'generated',
     '32 characters or more. Required with PostgreSQL. To rotate it, give a list: the first encrypts, and all decrypt.',
   ),
-  TOKEN_AUDIENCE: optional(z.string().max(255), '`PUBLIC_URL`', 'The `aud` of access tokens.'),
+  TOKEN_AUDIENCE: optional(z.string().max(255), '`PUBLIC_URL`', 'The `aud` of general access tokens.'),
   TOKEN_ALGORITHM: withDefault(
     z.enum(['ES256', 'RS256'], 'must be ES256 or RS256'),
     'ES256',
@@ -166,8 +166,8 @@ export const SETTINGS = {
   ),
   TOKEN_CACHE_SIZE: optional(
     type.integer(1, 5_000_000),
-    '250,000 tokens and 100,000 cookies',
-    'How many checked tokens a replica remembers, and as many cookies. A token takes 40 bytes, a cookie under 2 KB.',
+    '250,000 tokens, and 100,000 of each other',
+    'How many checked tokens a replica remembers, and as many cookies and narrowed tokens. A token takes 40 bytes, the others under 2 KB.',
   ),
   ACCESS_TOKEN_TTL: withDefault(type.duration('1s', '1d'), '10m', 'The lifetime of an access token.'),
   SESSION_IDLE_TTL: withDefault(type.duration('1s', '3650d'), '30d', 'A session unused for this long ends.'),
@@ -187,6 +187,11 @@ export const SETTINGS = {
     'true',
     'After the grace, a spent refresh token whose successor was never used gets a new one. `false` ends the session.',
   ),
+  ACCOUNT_DELETION_WINDOW: optional(
+    type.duration('1m', '1d'),
+    'any session',
+    'Users can delete their account only from a session that is at most this old, such as `5m`.',
+  ),
   MAX_STALENESS: withDefault(
     type.duration('2s', '1h'),
     '30s',
@@ -197,7 +202,7 @@ export const SETTINGS = {
   SERVICE_CLIENTS: optional(
     type.list(type.serviceClient),
     'none',
-    '`name:secret` pairs, for introspection, the feed and metrics. Repeat a name to rotate its secret.',
+    '`name:secret` pairs, for introspection, the feed, metrics and [services](services.md). Repeat a name to rotate its secret.',
   ),
   ADMIN_TOKEN: optional(
     z
@@ -207,7 +212,7 @@ export const SETTINGS = {
       .refine((text) => /^[!-~]*$/.test(text), 'must be printable ASCII without spaces')
       .refine(type.isExpanded, type.NOT_EXPANDED),
     'unset',
-    '32 characters or more. Unset, the admin routes answer 404.',
+    '32 characters or more. Unset, the admin routes answer 404, unless a service may use them.',
   ),
   ADMIN_ROLE: optional(
     type.label,
@@ -269,6 +274,7 @@ export const RESTRICTING: SettingName[] = [
   'WORKSPACE_SESSION_MAX_TTL',
   'REFRESH_GRACE',
   'REFRESH_RECOVERY',
+  'ACCOUNT_DELETION_WINDOW',
   'MAX_STALENESS',
   'TRUST_PROXY',
   'RATE_LIMIT_PER_MINUTE',

@@ -1,9 +1,16 @@
 import { resolve } from 'node:path';
 import { type AppleSettings, toAppleSettings } from './apple-settings.js';
+import { Services } from './services.js';
 import type { SettingValues } from './settings.schema.js';
 import type { Endpoint } from './webhook-settings.js';
 
 export type Algorithm = SettingValues['TOKEN_ALGORITHM'];
+
+const issuerOf = (values: Partial<SettingValues>): string =>
+  values.PUBLIC_URL ?? `http://localhost:${String(values.PORT)}`;
+
+export const generalAudienceOf = (values: Partial<SettingValues>): string =>
+  values.TOKEN_AUDIENCE ?? issuerOf(values);
 
 /** The validated settings, with defaults applied. Durations are in milliseconds. */
 export class Settings {
@@ -70,6 +77,8 @@ export class Settings {
     workspaceMaxTtl: number;
     refreshGrace: number;
     refreshRecovery: boolean;
+    /** How old a session may be to delete its user. Undefined if any session may. */
+    deletionWindow: number | undefined;
   };
   readonly maxStaleness: number;
   readonly serviceClients: { name: string; secret: string }[];
@@ -83,6 +92,7 @@ export class Settings {
     readonly webhooks: Endpoint[],
     /** Problems with the settings that do not stop the start. */
     readonly warnings: string[] = [],
+    readonly services = new Services(),
   ) {
     const clientIds = values.GOOGLE_CLIENT_IDS ?? [];
     this.google = {
@@ -111,7 +121,7 @@ export class Settings {
       trustProxy: values.TRUST_PROXY.filter((range) => range !== 'none'),
       rateLimitPerMinute: values.RATE_LIMIT_PER_MINUTE,
     };
-    this.issuer = values.PUBLIC_URL ?? `http://localhost:${values.PORT}`;
+    this.issuer = issuerOf(values);
     const { origin, pathname } = new URL(this.issuer);
     this.basePath = pathname.replace(/\/$/, '');
     const origins = [...new Set([origin, ...(values.ALLOWED_ORIGINS ?? [])])];
@@ -143,7 +153,7 @@ export class Settings {
     };
     this.authSecrets = values.AUTH_SECRET;
     this.tokens = {
-      audience: values.TOKEN_AUDIENCE ?? this.issuer,
+      audience: generalAudienceOf(values),
       algorithm: values.TOKEN_ALGORITHM,
       ttl: values.ACCESS_TOKEN_TTL,
       cacheSize: values.TOKEN_CACHE_SIZE ?? 250_000,
@@ -156,6 +166,7 @@ export class Settings {
       workspaceMaxTtl: Math.min(values.WORKSPACE_SESSION_MAX_TTL, values.SESSION_MAX_TTL),
       refreshGrace: values.REFRESH_GRACE,
       refreshRecovery: values.REFRESH_RECOVERY && values.REFRESH_GRACE > 0,
+      deletionWindow: values.ACCOUNT_DELETION_WINDOW,
     };
     this.maxStaleness = values.MAX_STALENESS;
     this.serviceClients = values.SERVICE_CLIENTS ?? [];

@@ -10,43 +10,20 @@ import { storageUnavailable } from '../../platform/database/database.js';
 import { LogFollowerService } from '../revocations/log-follower.service.js';
 import { digestOf, DigestTable } from './digest-table.js';
 import { KeyringService, type SigningKey } from './keyring.service.js';
+import type { AccessClaims, AccessToken, AnyToken, Grant, MachineClaims, Signed } from './token-kinds.js';
+
+export type { AccessToken, Grant };
 
 /** The `typ` header from RFC 9068. It prevents other kinds of JWT from being accepted as access tokens. */
 export const ACCESS_TOKEN_TYPE = 'at+jwt';
-
-/** The claims that describe the user and the session. */
-export interface Grant {
-  sub: string;
-  sid: string;
-  iat: number;
-  exp: number;
-  client_id: string;
-  auth_time: number;
-  roles: string[];
-  email?: string | undefined;
-  email_verified?: boolean | undefined;
-  hd?: string | undefined;
-}
-
-export interface AccessClaims extends Grant {
-  iss: string;
-  aud: string;
-  jti: string;
-}
-
-/** A token that we signed. It may have expired or been revoked since. */
-export interface AccessToken {
-  token: string;
-  kid: string;
-  claims: AccessClaims;
-}
 
 /** The first check that a token failed. */
 export type AccessTokenFault = 'form' | 'type' | 'key' | 'signature' | 'issuer' | 'audience';
 
 export interface Signer {
   kid: string;
-  sign(grant: Grant): AccessToken;
+  /** Without `audience`, the token is a general one. */
+  sign(grant: Grant, audience?: string): AccessToken;
 }
 
 /** The signing key is no longer in the database, or a concurrent change came first. Nothing was written. */
@@ -87,7 +64,10 @@ export class AccessTokensService {
     for (let attempt = 0; attempt < 3; attempt++) {
       const key = await this.keyring.signer();
       try {
-        return await work({ kid: key.kid, sign: (grant) => this.sign(grant, key) });
+        return await work({
+          kid: key.kid,
+          sign: (grant, audience) => this.sign(this.claimsFor(grant, audience), key),
+        });
       } catch (error) {
         if (!(error instanceof StaleKeyError)) throw error;
         await this.follower.catchUp();
@@ -96,28 +76,33 @@ export class AccessTokensService {
     throw storageUnavailable(new Error('The signing key keeps changing.'));
   }
 
-  private sign(grant: Grant, { kid, algorithm, privateKey }: SigningKey): AccessToken {
-    const claims = {
-      iss: this.settings.issuer,
-      aud: this.settings.tokens.audience,
-      jti: randomUUID(),
-      ...grant,
-    };
+  private claimsFor(grant: Grant, audience = this.settings.tokens.audience): AccessClaims {
+    return { iss: this.settings.issuer, aud: audience, jti: randomUUID(), ...grant };
+  }
+
+  /** If the token depends on a write to the database, use `withSigner` instead. */
+  sign<Claims extends MachineClaims>(
+    claims: Claims,
+    { kid, algorithm, privateKey }: SigningKey,
+  ): Signed<Claims> {
     const header = { alg: algorithm, typ: ACCESS_TOKEN_TYPE, kid };
     const token = this.jwt.sign(claims, { privateKey, algorithm, header });
     this.verified.add(digestOf(token), claims.exp, claims.iat);
     return { token, kid, claims };
   }
 
-  /** Verifies the signature, type, issuer and audience. The caller must still check expiry and revocation. */
-  read(token: string): AccessToken | AccessTokenFault {
+  /**
+   * Verifies the signature, type and issuer, and that the audience is the general one or a service's. The caller must
+   * still check expiry, revocation and the kind of token.
+   */
+  read(token: string): AnyToken | AccessTokenFault {
     const digest = digestOf(token);
     if (!this.verified.has(digest)) return this.verify(token, digest);
     this.metrics.lookups.token.hit++;
     return this.parse(token);
   }
 
-  private verify(token: string, digest: string): AccessToken | AccessTokenFault {
+  private verify(token: string, digest: string): AnyToken | AccessTokenFault {
     const jws = parseJws(token);
     if (!jws) return 'form';
     if (jws.header.typ !== ACCESS_TOKEN_TYPE) return 'type';
@@ -126,14 +111,15 @@ export class AccessTokensService {
     this.metrics.lookups.token.miss++;
     if (jws.header.alg !== key.algorithm || !signatureMatches(token, key.publicKey)) return 'signature';
     if (jws.claims.iss !== this.settings.issuer) return 'issuer';
-    if (jws.claims.aud !== this.settings.tokens.audience) return 'audience';
+    const { aud } = jws.claims;
+    if (aud !== this.settings.tokens.audience && !this.settings.services.withAudience(aud)) return 'audience';
     const claims = jws.claims as unknown as AccessClaims;
     this.verified.add(digest, claims.exp, this.clock.seconds());
     return { token, kid: key.kid, claims };
   }
 
   /** Decodes without verifying, so the token must be in `verified`. Its key may have been withdrawn since. */
-  private parse(token: string): AccessToken {
+  private parse(token: string): AnyToken {
     const claimsAt = token.indexOf('.') + 1;
     const text = token.slice(0, claimsAt);
     if (text !== this.lastHeader.text)
@@ -153,7 +139,7 @@ export class AccessTokensService {
     return header?.typ === ACCESS_TOKEN_TYPE && !claims;
   }
 
-  hasExpired({ claims }: AccessToken): boolean {
+  hasExpired({ claims }: AnyToken): boolean {
     return !(this.clock.seconds() < claims.exp);
   }
 }

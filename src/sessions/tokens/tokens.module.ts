@@ -7,7 +7,17 @@ import { RevocationsModule } from '../revocations/revocations.module.js';
 import { AccessTokensService } from './access-tokens.service.js';
 import { KeyRotationService } from './key-rotation.service.js';
 import { KeyringService } from './keyring.service.js';
+import { MachineTokensService } from './machine-tokens.service.js';
+import { NarrowingService } from './narrowing.service.js';
 import { StoredKey } from './stored-key.entity.js';
+
+const providers = [
+  AccessTokensService,
+  KeyRotationService,
+  KeyringService,
+  MachineTokensService,
+  NarrowingService,
+];
 
 @Module({
   imports: [
@@ -17,7 +27,7 @@ import { StoredKey } from './stored-key.entity.js';
     AuditModule,
     RevocationsModule,
   ],
-  providers: [AccessTokensService, KeyRotationService, KeyringService],
-  exports: [AccessTokensService, KeyRotationService, KeyringService],
+  providers,
+  exports: providers,
 })
 export class TokensModule {}
