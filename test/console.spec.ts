@@ -15,7 +15,9 @@ describe.each(ENGINES)('the console on %s', (engine) => {
       ({ path, method }) => path.startsWith('/console') && methods.includes(method),
     );
     const replies = await Promise.all(
-      routes.map(({ method, path }) => api.send(method.toUpperCase(), path.replace(':id', userId), options)),
+      routes.map(({ method, path }) =>
+        api.send(method.toUpperCase(), path.replace(':id', userId).replace(':provider', 'google'), options),
+      ),
     );
     return [...new Set(replies.map(({ status }) => status))];
   }

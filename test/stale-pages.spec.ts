@@ -25,7 +25,11 @@ describe.each(ENGINES)('a page that is out of date, on %s', (engine) => {
     for (const { path } of forms) {
       const missing = path === '/account/sign-out' ? [] : [undefined];
       for (const form of [{ page_user: first.id }, { page_user: '' }, twice, ...missing]) {
-        const { status, text, headers } = await send(second, path.replace(/:\w+/g, target), form);
+        const { status, text, headers } = await send(
+          second,
+          path.replace(':provider', 'google').replace(/:\w+/g, target),
+          form,
+        );
         expect([path, status, headers['set-cookie']]).toEqual([path, 409, undefined]);
         expect(text).toContain('Nothing was changed. Another account may have signed in');
       }

@@ -3,6 +3,7 @@ import type { JsonObject } from '../platform/common/json.js';
 import type { UserChange } from '../sessions/lifecycle/lifecycle.service.js';
 import type { AdminUser } from '../users/user-views.js';
 import { commaList, jsonObject } from './arguments.js';
+import { identityCommands, withIdentityOperations } from './identities.command.js';
 import { invitationCommands } from './invitations.command.js';
 import {
   dataCommand,
@@ -16,48 +17,18 @@ import {
 } from './output.js';
 import { administer } from './services.js';
 import { exportCommand, importCommand } from './transfer.command.js';
-
-const USER = 'an ID, an email or a Google sub';
-
-function status(user: AdminUser): string {
-  return (
-    [
-      user.disabled && 'disabled',
-      user.blocked_by_google && 'blocked by Google',
-      user.blocked_by_workspace && 'blocked by Workspace',
-    ]
-      .filter(Boolean)
-      .join(', ') || 'active'
-  );
-}
-
-function describe(user: AdminUser): string {
-  return table([
-    ['ID', user.id],
-    ['Google sub', user.google_sub],
-    ['Email', user.email && `${user.email}${user.email_verified ? '' : ' (not verified)'}`],
-    ['Name', user.name],
-    ['Domain', user.hosted_domain],
-    ['Status', status(user)],
-    ['Roles', user.roles.join(', ') || null],
-    ...(user.group_roles.length > 0 ? [['By groups', user.group_roles.join(', ')]] : []),
-    ...(Object.keys(user.claims).length > 0 ? [['Claims', JSON.stringify(user.claims)]] : []),
-    ['Flags', user.flags.join(', ') || null],
-    ['Cut-off', user.cutoff],
-    ['Created', user.created_at],
-  ]);
-}
+import { banAdvice, describeUser, USER, userStatus } from './user-text.js';
 
 function findCommand(): Command {
   return dataCommand(
     'find',
-    'Show the users with an ID, email or Google sub.',
+    'Show the users with an ID, email or subject, and their identities.',
     'tokensignin users find demo@example.com',
   )
     .argument('<user>', USER)
     .action(async (name: string, options: DataOptions) => {
       const users = await administer((admin) => admin.find(name));
-      report(options, { users }, () => users.map(describe).join('\n\n'));
+      report(options, { users }, () => users.map(describeUser).join('\n\n'));
     });
 }
 
@@ -66,10 +37,10 @@ function listCommand(): Command {
     .option('--search <text>', 'the start of a name or an email, or an ID')
     .option('--role <name>', 'only users with this role, by hand or by a group')
     .option('--flagged', 'only users with a flag')
-    .option('--since <time>', 'only users made from this day or time on')
-    .option('--until <time>', 'only users made up to this day or time')
+    .option('--since <time>', 'only users created on or after this day or time')
+    .option('--until <time>', 'only users created up to this day or time')
     .option('--limit <number>', 'how many, up to 1000', '100')
-    .option('--cursor <cursor>', 'continue from the page before')
+    .option('--cursor <cursor>', 'continue from the previous page')
     .action(async (options: DataOptions & { flagged?: boolean; search?: string }) => {
       const page = await administer((admin) =>
         admin.list({ ...options, q: options.search, flagged: options.flagged && 'true' }),
@@ -77,7 +48,7 @@ function listCommand(): Command {
       const rows = page.users.map((user) => [
         user.id,
         user.email,
-        status(user),
+        userStatus(user),
         [...new Set([...user.roles, ...user.group_roles])].join(),
         user.flags.join(),
       ]);
@@ -95,7 +66,7 @@ async function change(
   grants: boolean,
   decide: (user: AdminUser) => UserChange,
 ): Promise<void> {
-  report(options, await administer((admin) => admin.update(name, grants, decide)), describe);
+  report(options, await administer((admin) => admin.update(name, grants, decide)), describeUser);
 }
 
 function labelsCommand(field: 'roles' | 'flags', description: string, example: string): Command {
@@ -113,14 +84,14 @@ function labelsCommand(field: 'roles' | 'flags', description: string, example: s
         if (add.length + remove.length === 0) command.error('error: give --add or --remove');
         let held: string[] = [];
         let byGroups: string[] = [];
-        // A role gives, and a flag holds against.
+        // Adding a role is a grant. So is removing a flag, because apps use flags to restrict a user.
         await change(name, options, (field === 'roles' ? add : remove).length > 0, (user) => {
           byGroups = field === 'roles' ? user.group_roles : [];
           held = [...new Set([...user[field], ...add])];
           return { [field]: held.filter((label) => !remove.includes(label)) };
         });
         for (const role of remove.filter((it) => byGroups.includes(it)))
-          notice(`The user still has "${role}" through a Workspace group. Take them out of that.`);
+          notice(`The user still has "${role}" through a Workspace group. Remove them from that group.`);
         for (const label of remove.filter((it) => !held.includes(it) && !byGroups.includes(it)))
           notice(`"${label}" was not removed: the user's ${field} were ${held.join(', ') || 'none'}.`);
       },
@@ -130,7 +101,7 @@ function labelsCommand(field: 'roles' | 'flags', description: string, example: s
 function claimsCommand(): Command {
   return dataCommand(
     'claims',
-    "Set what a user's access tokens say of them. Changing or removing a claim ends the sessions.",
+    "Set the custom claims in a user's access tokens. Changing or removing a claim ends the sessions.",
     `tokensignin users claims demo@gmail.com --set '{"tenant": "acme"}'`,
   )
     .argument('<user>', USER)
@@ -145,7 +116,7 @@ function claimsCommand(): Command {
         const { set, remove = [] } = options;
         if (!set && remove.length === 0) command.error('error: give --set or --remove');
         let held: [string, unknown][] = [];
-        // Whether the lack of a claim allows or forbids is the app's business, so both count as a grant.
+        // An app may treat a missing claim as permission, so removing a claim also counts as a grant.
         await change(name, options, true, ({ claims }) => {
           held = Object.entries({ ...claims, ...set });
           return { claims: Object.fromEntries(held.filter(([claim]) => !remove.includes(claim))) };
@@ -167,32 +138,32 @@ function switchCommand(name: 'disable' | 'enable', description: string): Command
 function deleteCommand(): Command {
   return dataCommand(
     'delete',
-    "End a user's sessions and erase their data.",
+    "End a user's sessions and erase their data. If the user is disabled, the ban stays.",
     'tokensignin users delete demo@example.com --yes',
   )
     .argument('<user>', USER)
     .option('--yes', 'confirm')
     .action(async (name: string, options: DataOptions & { yes?: boolean }) => {
       requireYes(options, 'This erases the user for good.');
-      const deleted = await administer((admin) => admin.delete(name));
-      report(options, { deleted }, () => `Deleted ${deleted}.`);
+      const result = await withIdentityOperations((operations) => operations.deleteUser(name));
+      report(options, result, ({ deleted, bans }) => [`Deleted ${deleted}.`, ...banAdvice(bans)].join('\n'));
     });
 }
 
 export function usersCommand(): Command {
   const users = new Command('users')
-    .description('Find, invite, change, delete and move users. Works on the database directly.')
+    .description('Find, invite, change, recover, delete and move users. Works on the database directly.')
     .addCommand(findCommand())
     .addCommand(listCommand())
-    .addCommand(labelsCommand('roles', 'Give or take roles. Taking one ends the sessions.', '--add admin'))
+    .addCommand(labelsCommand('roles', 'Add or remove roles. Removing one ends the sessions.', '--add admin'))
     .addCommand(claimsCommand())
     .addCommand(labelsCommand('flags', 'Set or clear flags.', '--remove hijacking'))
     .addCommand(switchCommand('disable', 'Refuse sign-in, and end the sessions.'))
-    .addCommand(switchCommand('enable', 'Undo `disable`. A block by Google or Workspace stays.'))
+    .addCommand(switchCommand('enable', 'Undo `disable`. A block by Google, Apple or Workspace stays.'))
     .addCommand(deleteCommand())
     .addCommand(exportCommand())
     .addCommand(importCommand())
     .addHelpText('after', examples('tokensignin users find demo@example.com'));
-  for (const command of invitationCommands()) users.addCommand(command);
+  for (const command of [...identityCommands(), ...invitationCommands()]) users.addCommand(command);
   return users;
 }

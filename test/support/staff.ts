@@ -40,7 +40,7 @@ export async function signInStaff({ api, origin }) {
   const get = (path = '') => api.get(`/console${path}`, { cookie });
   /** The hidden fields of the form that posts to `path`, from its page as it is now. */
   const fieldsOf = async (path) => {
-    const page = path.endsWith('/delete') ? path : /^\/(users\/[^/]+|\w+)/.exec(path)[0];
+    const page = /\/(delete|unlink\/\w+)$/.test(path) ? path : /^\/(users\/[^/]+|\w+)/.exec(path)[0];
     return hiddenFields((await get(page)).text, `/console${path}`) ?? { page_user: id };
   };
   return {

@@ -1,10 +1,48 @@
 import { newAppleSub } from './apple.js';
-import { serviceAuth } from './client.js';
+import { newSub, serviceAuth } from './client.js';
+import { hiddenFields } from './forms.js';
 import { giveUp } from './receiver.js';
 import { ADMIN_TOKEN } from './settings.js';
 import { EXCHANGE } from './services.js';
 import { signInStaff, TOURED_SERVICE } from './staff.js';
 import { Visitor } from './visitor.js';
+
+/** Recovery and bans, through the admin API and the console. */
+async function tourIdentities({ api, origin }, call, admin, staff) {
+  const visit = { cookie: staff.cookie, headers: { origin } };
+  const post = (path, form) => call('POST', `/console${path}`, { ...visit, form });
+  const [first, second] = [await api.signIn(), await api.signIn()];
+  const user = `/users/${first.user.id}`;
+  await admin('PUT', `${user}/identities/google`, { subject: second.sub });
+  await admin('PUT', `${user}/identities/google`, { subject: newSub() });
+
+  const form = { page_user: staff.id, account: second.user.id };
+  for (const account of ['nobody@gmail.com', second.user.id])
+    await post(`${user}/review-replacement`, { ...form, account });
+  const { text } = await api.post(`/console${user}/review-replacement`, { ...visit, form });
+  await post(`${user}/replace`, hiddenFields(text, `/console${user}/replace`));
+
+  const linkApple = () => admin('PUT', `${user}/identities/apple`, { subject: newAppleSub() });
+  await linkApple();
+  await admin('DELETE', `${user}/identities/apple`);
+  await admin('DELETE', `${user}/identities/google`);
+  await linkApple();
+  await call('GET', `/console${user}/unlink/apple`, visit);
+  await post(`${user}/unlink/apple`, await staff.fieldsOf(`${user}/unlink/apple`));
+
+  const banned = [await api.signIn(), await api.signIn()];
+  for (const {
+    user: { id },
+  } of banned) {
+    await admin('PATCH', `/users/${id}`, { disabled: true });
+    await admin('DELETE', `/users/${id}`);
+  }
+  await admin('GET', '/bans?limit=1');
+  await call('GET', '/console/bans', visit);
+  await admin('DELETE', `/bans/google/${banned[0].sub}`);
+  const lift = `/bans/google/${banned[1].sub}/lift`;
+  await post(lift, await staff.fieldsOf(lift));
+}
 
 async function tourConsole(world, call, admin) {
   const { api, origin } = world;
@@ -38,6 +76,7 @@ async function tourConsole(world, call, admin) {
   for (const role of ['a', 'not a role']) await post(`${user}/roles`, { role });
   await post(`${user}/flags`, { flag: 'a' });
   await post(`${user}/claims`, { claims: '{"a": 1}' });
+  await tourIdentities(world, call, admin, staff);
   for (const form of ['disable', 'enable', 'sign-out', 'download', 'delete']) await post(`${user}/${form}`);
 }
 

@@ -11,6 +11,7 @@ export async function documentedRoutes(replica) {
         method: method.toUpperCase(),
         path: pattern
           .replace('{file}', 'start.js')
+          .replace('{provider}', 'google')
           .replace(/\{.+?\}/g, '019b3a7c-0000-7000-8000-000000000000'),
         isPrivate: PRIVATE.test(pattern),
       })),

@@ -1,6 +1,7 @@
 import { Injectable } from '@nestjs/common';
 import { OriginsService } from '../../http/access/origins.service.js';
 import { browserFile } from '../../platform/common/browser-files.js';
+import { Clock } from '../../platform/common/clock.js';
 import { type Html, html } from '../../platform/common/html.js';
 import type { Language } from '../../http/pages/language.js';
 import { BrandingService } from '../../http/pages/branding.service.js';
@@ -11,6 +12,7 @@ const SECTIONS = [
   ['', 'Overview'],
   ['/users', 'Users'],
   ['/invitations', 'Invitations'],
+  ['/bans', 'Bans'],
   ['/audit', 'Audit log'],
   ['/webhooks', 'Webhooks'],
 ] as const;
@@ -22,6 +24,13 @@ const NOTICES = {
   enabled: 'Enabled.',
   'signed-out': 'Signed out everywhere.',
   deleted: 'The user is deleted.',
+  'deleted-banned': 'The user is deleted. Their ban stays until it is lifted here.',
+  replaced: 'The account is replaced. The person can now sign in with the new one.',
+  'already-replaced': 'This user already has the new account, so nothing more was changed.',
+  unlinked: 'The account is removed, and the user is signed out everywhere.',
+  'already-unlinked': 'That account is already removed, so nothing more was changed.',
+  lifted: 'The ban is lifted. The person can sign up again.',
+  'already-lifted': 'That ban is already lifted, so nothing more was changed.',
   invited: 'Invited. No mail is sent, so tell them where to sign in.',
   withdrawn: 'The invitation is withdrawn.',
   retried: 'Queued again.',
@@ -40,7 +49,8 @@ export interface View {
   sentForm: string | undefined;
   mayChange: boolean;
   language: Language;
-  problem?: string | undefined;
+  /** Unix milliseconds. */
+  now: number;
 }
 
 export interface Content {
@@ -54,9 +64,14 @@ export class ConsoleLayoutService {
   constructor(
     private readonly branding: BrandingService,
     private readonly origins: OriginsService,
+    private readonly clock: Clock,
   ) {}
 
-  show({ reply, user, mayChange, fields }: Visit, page: (view: View) => Content, problem?: string): string {
+  show(
+    { reply, user, mayChange, fields }: Visit,
+    page: (view: View) => Content,
+    problem?: string | Html,
+  ): string {
     const root = this.origins.path('/console');
     const language = this.branding.languages.english;
     const { url, method } = reply.request;
@@ -67,7 +82,7 @@ export class ConsoleLayoutService {
       sentForm,
       fields,
       mayChange,
-      problem,
+      now: this.clock.now(),
       language,
     });
     const current = /^\/console(\/\w+)?/.exec(url)?.[1] ?? '';

@@ -8,8 +8,11 @@ import { SessionsModule } from '../../sessions/sessions.module.js';
 import { UsersModule } from '../../users/users.module.js';
 import { WebhooksModule } from '../../webhooks/webhooks.module.js';
 import { WorkspaceModule } from '../../workspace/workspace.module.js';
+import { BanPagesController } from './ban-pages.controller.js';
 import { ConsoleLayoutService } from './console-layout.service.js';
+import { IdentityPagesController } from './identity-pages.controller.js';
 import { InvitationPagesController } from './invitation-pages.controller.js';
+import { RecoveryService } from './recovery.service.js';
 import { ReportPagesController } from './report-pages.controller.js';
 import { UserPagesController } from './user-pages.controller.js';
 import { WebhookPagesController } from './webhook-pages.controller.js';
@@ -29,9 +32,11 @@ import { WebhookPagesController } from './webhook-pages.controller.js';
   controllers: [
     ReportPagesController,
     UserPagesController,
+    IdentityPagesController,
     InvitationPagesController,
+    BanPagesController,
     WebhookPagesController,
   ],
-  providers: [ConsoleLayoutService],
+  providers: [ConsoleLayoutService, RecoveryService],
 })
 export class ConsoleModule {}

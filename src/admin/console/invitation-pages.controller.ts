@@ -1,13 +1,25 @@
 import { Controller, Get, Param, Post } from '@nestjs/common';
+import { OriginsService } from '../../http/access/origins.service.js';
 import { Tag } from '../../http/access/route.decorator.js';
+import { html } from '../../platform/common/html.js';
 import { validate } from '../../platform/common/validation.js';
-import { invitationQuerySchema, inviteSchema } from '../../users/invitation-views.js';
-import { InvitationsService } from '../../users/invitations.service.js';
+import { invitationQuerySchema, type InvitationView, inviteSchema } from '../../users/invitation-views.js';
+import { InvitationsService, UserExistsError } from '../../users/invitations.service.js';
 import { ConsoleLayoutService } from './console-layout.service.js';
 import { invitationsPage } from './list.pages.js';
-import { PAGE_SIZE } from './parts.js';
+import { PAGE_SIZE, userPath } from './parts.js';
 import { jsonOrText, problemOf, StaffForm, StaffPage, type Visit, Visited } from './routes.js';
 import { PAGE_VERSION, requireVersion } from './versions.js';
+
+/** An invitation replaces an earlier one for the same address, which the administrator may not have seen. */
+function confirmReplacement({ id, email, roles, claims }: InvitationView, visit: Visit): void {
+  const grants = `the roles ${JSON.stringify(roles)} and the claims ${JSON.stringify(claims)}`;
+  requireVersion(
+    visit,
+    id,
+    `${email} is already invited, with ${grants}. Press Invite again to replace that invitation.`,
+  );
+}
 
 @Controller('console/invitations')
 @Tag('Console')
@@ -15,6 +27,7 @@ export class InvitationPagesController {
   constructor(
     private readonly layout: ConsoleLayoutService,
     private readonly invitations: InvitationsService,
+    private readonly origins: OriginsService,
   ) {}
 
   @Get()
@@ -38,10 +51,13 @@ export class InvitationPagesController {
     };
     try {
       const valid = validate(inviteSchema, invite);
-      await this.confirmReplacement(valid.email, visit);
-      await this.invitations.invite(valid, visit.actor);
+      await this.invitations.invite(valid, visit.actor, (open) => open && confirmReplacement(open, visit));
     } catch (error) {
-      return this.show(visit, problemOf(error, visit));
+      return this.show(
+        visit,
+        problemOf(error, visit),
+        error instanceof UserExistsError ? error.userId : undefined,
+      );
     }
     this.layout.done(visit, '/invitations', 'invited');
     return undefined;
@@ -54,22 +70,12 @@ export class InvitationPagesController {
     this.layout.done(visit, '/invitations', 'withdrawn');
   }
 
-  /** An invitation replaces an earlier one for the same address, which the administrator may not have seen. */
-  private async confirmReplacement(email: string, visit: Visit): Promise<void> {
-    const [open] = (await this.invitations.list({ email, limit: 1 })).invitations;
-    if (!open) return;
-    const grants = `the roles ${JSON.stringify(open.roles)} and the claims ${JSON.stringify(open.claims)}`;
-    requireVersion(
-      visit,
-      open.id,
-      `${open.email} is already invited, with ${grants}. Press Invite again to replace that invitation.`,
-    );
-  }
-
-  private async show(visit: Visit, problem?: string): Promise<string> {
+  private async show(visit: Visit, problem?: string, userId?: string): Promise<string> {
     const page = await this.invitations.list(
       validate(invitationQuerySchema, { cursor: visit.fields.cursor, limit: PAGE_SIZE }),
     );
-    return this.layout.show(visit, (view) => invitationsPage(view, page), problem);
+    const href = userId && this.origins.path(`/console${userPath(userId)}`);
+    const message = href ? html`${problem} <a href="${href}">Open that user</a>` : problem;
+    return this.layout.show(visit, (view) => invitationsPage(view, page), message);
   }
 }

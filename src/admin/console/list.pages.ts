@@ -2,6 +2,8 @@ import type { AuditEvent } from '../../events/audit/audit-entry.js';
 import { AUDIT_TYPES } from '../../events/audit/audit-types.js';
 import { html } from '../../platform/common/html.js';
 import { time } from '../../http/pages/parts.js';
+import { PROVIDER_NAMES } from '../../providers/verified-identity.js';
+import type { BanPage } from '../../users/identity-views.js';
 import type { InvitationPage } from '../../users/invitation-views.js';
 import type { AdminUser } from '../../users/user-views.js';
 import type { Content, View } from './console-layout.service.js';
@@ -18,7 +20,9 @@ export function usersPage(view: View, found?: Paged & { users: AdminUser[] }): C
     title: 'Users',
     body: html`<h1>Users</h1>
       <form class="card fields" role="search" action="${view.root}/users">
-        <div class="whole">${field(view, 'q', 'Start of a name or email, or an ID', 'search')}</div>
+        <div class="whole">
+          ${field(view, 'q', 'Start of a name or email, or an ID or subject', 'search')}
+        </div>
         ${field(view, 'role', 'Role')}
         ${choice(view, 'flagged', 'Flags', [
           ['', 'Any or none'],
@@ -46,6 +50,34 @@ export function auditPage(view: View, found?: Paged & { events: AuditEvent[]; us
   };
 }
 
+export function bansPage(view: View, { bans, next_cursor: next }: BanPage): Content {
+  const rows = bans.map(({ provider, subject, since }) => [
+    PROVIDER_NAMES[provider],
+    html`<code>${subject}</code>`,
+    since ? time(since) : 'Unknown',
+    changeForm(
+      view,
+      `/bans/${provider}/${encodeURIComponent(subject)}/lift`,
+      html`<button class="button" aria-label="Lift the ban on ${subject}">Lift</button>`,
+      since,
+    ),
+  ]);
+  return {
+    title: 'Bans',
+    body: html`<h1>Bans</h1>
+      <section class="card">
+        <p class="muted small">
+          When a disabled user is deleted or loses an identity, that account stays banned. Lifting the ban
+          lets the person sign up as a new user. Names and emails are erased, so compare the time with the
+          <a href="${view.root}/audit?type=user.deleted">deletions in the audit log</a>. A disabled user who
+          still exists is not listed here: enable them on their own page.
+        </p>
+        ${table(['Provider', 'Subject', 'Since', 'Action'], rows, 'No ban remains from a deleted user.')}
+        ${nextLink({ ...view, fields: {} }, '/bans', next)}
+      </section>`,
+  };
+}
+
 export function invitationsPage(view: View, { invitations, next_cursor: next }: InvitationPage): Content {
   const rows = invitations.map(
     ({ id, email, roles, claims, any_verified: anyVerified, expires_at: expiry }) => [
@@ -68,7 +100,8 @@ export function invitationsPage(view: View, { invitations, next_cursor: next }: 
         value="true"
         ${view.fields.any_verified === 'true' && html`checked`}
       />
-      Also match an address outside Gmail and Workspace, which Google verified once and does not vouch for
+      Also match an address outside Gmail, Workspace and iCloud, which was verified once and may have a new
+      owner
     </label>
     <button class="button primary">Invite</button>`;
   return {
@@ -77,7 +110,7 @@ export function invitationsPage(view: View, { invitations, next_cursor: next }: 
       <section class="card">
         <h2>Invite someone</h2>
         <p class="muted small">
-          The roles and claims are in their first token. It does nothing for someone who is already a user.
+          The roles and claims are in their first token. If they are already a user, change that user instead.
         </p>
         ${changeForm(view, '/invitations', controls, null)}
       </section>

@@ -3,8 +3,10 @@ import type { Health } from '../../platform/common/health.js';
 import { type Html, html, type HtmlValue } from '../../platform/common/html.js';
 import { hiddenField, postForm } from '../../http/pages/forms.js';
 import { time } from '../../http/pages/parts.js';
+import { PROVIDER_NAMES } from '../../providers/verified-identity.js';
 import type { AdminUser } from '../../users/user-views.js';
 import type { View } from './console-layout.service.js';
+import { eventDetails } from './event-details.js';
 import { PAGE_VERSION, versionOf } from './versions.js';
 
 export const PAGE_SIZE = '25';
@@ -29,7 +31,7 @@ export const healthBadge = ({ result }: Health): Html => badge(RESULTS[result][0
 export function statusBadges(user: AdminUser): HtmlValue {
   const blocks = [
     user.disabled && 'Disabled',
-    user.blocked_by_google && 'Blocked by Google',
+    ...user.identities.map(({ provider, blocked }) => blocked && `Blocked by ${PROVIDER_NAMES[provider]}`),
     user.blocked_by_workspace && 'Blocked by Workspace',
   ].flatMap((text) => (text ? badge(text, 'bad') : []));
   return [
@@ -42,6 +44,18 @@ export function userLink({ root }: View, id: string | null, users: Users): HtmlV
   const user = id ? users.get(id) : undefined;
   if (!user) return id && html`<code>${id}</code>`;
   return html`<a href="${root + userPath(user.id)}"><bdi>${user.email ?? nameOf(user)}</bdi></a>`;
+}
+
+/** Facts without a value are left out. */
+export function factList(facts: [name: string, value: HtmlValue][]): Html {
+  return html`<dl>
+    ${facts.map(
+      ([name, value]) =>
+        value &&
+        html`<dt class="muted">${name}</dt>
+          <dd>${value}</dd>`,
+    )}
+  </dl>`;
 }
 
 /** On a phone each row becomes a block, and each cell gets its heading. */
@@ -116,7 +130,7 @@ const ACTORS: Partial<Record<string, string>> = {
   user: 'The user',
   admin: 'The admin token',
   cli: 'A command',
-  google: 'Google',
+  ...PROVIDER_NAMES,
   directory: 'The directory',
   system: 'The service',
 };
@@ -132,8 +146,7 @@ export function eventTable(
 ): Html {
   const rows = events.map((event) => [
     time(event.occurred_at),
-    html`<strong>${event.type}</strong>
-      ${Object.entries(event.details).map(([name, value]) => html`<p class="muted small">${name}: <bdi>${typeof value === 'string' ? value : JSON.stringify(value)}</bdi></p>`)}`,
+    html`<strong>${event.type}</strong> ${eventDetails(event)}`,
     ...(withUser ? [userLink(view, event.user_id, users)] : []),
     html`${userLink(view, event.actor_id, users) ?? ACTORS[event.actor] ?? event.actor}
     ${event.ip && html`<p class="muted small">${event.ip}</p>`}`,

@@ -4,7 +4,7 @@ import type { FastifyReply } from 'fastify';
 import { z } from 'zod';
 import { PAGE_USER } from '../../http/access/page-user.js';
 import { Allow, Describe, type Operation, type Staff } from '../../http/access/route.decorator.js';
-import { ApiError } from '../../platform/common/errors.js';
+import { ApiError, type ErrorCode } from '../../platform/common/errors.js';
 import { isJsonObject } from '../../platform/common/json.js';
 import { PAGE_VERSION, VersionConflict } from './versions.js';
 
@@ -58,13 +58,16 @@ export function StaffForm(summary: string, ...fields: string[]): MethodDecorator
   );
 }
 
+/** The errors that an administrator can correct by sending the form again with other values. */
+const CORRECTABLE: ErrorCode[] = ['invalid_request', 'identity_unusable', 'last_identity', 'user_exists'];
+
 /**
  * Returns the message for bad input or a version conflict, and throws any other error again. The caller shows the
  * message above the form, so that the typed text is not lost.
  */
 export function problemOf(error: unknown, { reply, fields }: Visit): string {
   if (error instanceof VersionConflict) fields[PAGE_VERSION] = error.currentVersion;
-  else if (!(error instanceof ApiError) || error.code !== 'invalid_request') throw error;
+  else if (!(error instanceof ApiError) || !CORRECTABLE.includes(error.code)) throw error;
   void reply.status(error.status);
   return error.message.replace(/^\w/, (first) => first.toUpperCase());
 }

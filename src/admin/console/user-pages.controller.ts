@@ -2,6 +2,7 @@ import { Controller, Get, Param, Post, StreamableFile } from '@nestjs/common';
 import { Tag } from '../../http/access/route.decorator.js';
 import { AuditService } from '../../events/audit/audit.service.js';
 import { validate } from '../../platform/common/validation.js';
+import { Settings } from '../../platform/config/settings.js';
 import {
   LifecycleService,
   noSuchUser,
@@ -9,11 +10,13 @@ import {
 } from '../../sessions/lifecycle/lifecycle.service.js';
 import { UserDataService, userDataSchema } from '../../sessions/lifecycle/user-data.service.js';
 import { SessionsService } from '../../sessions/sessions.service.js';
+import type { UserAccount } from '../../users/account.js';
 import { userQuerySchema } from '../../users/user-query.js';
 import { type AdminUser, toAdminUser } from '../../users/user-views.js';
 import { UsersService } from '../../users/users.service.js';
 import { ConsoleLayoutService, type Notice } from './console-layout.service.js';
 import { usersPage } from './list.pages.js';
+import { OWN_USER, requireOwnUserBox, requireSecondPress } from './own-user.js';
 import { PAGE_SIZE, peopleOf, userPath } from './parts.js';
 import { formBody, jsonOrText, problemOf, StaffForm, StaffPage, type Visit, Visited } from './routes.js';
 import { accessOf, deleteUserPage, userPage } from './user.page.js';
@@ -34,6 +37,7 @@ export class UserPagesController {
     private readonly lifecycle: LifecycleService,
     private readonly data: UserDataService,
     private readonly audit: AuditService,
+    private readonly settings: Settings,
   ) {}
 
   @Get()
@@ -55,10 +59,13 @@ export class UserPagesController {
   }
 
   @Post(':id/roles')
-  @StaffForm('add or remove a role', 'role', 'remove')
+  @StaffForm('add or remove a role', 'role', 'remove', PAGE_VERSION)
   roles(@Param('id') id: string, @Visited() visit: Visit): Promise<string | undefined> {
     const { role, remove } = visit.fields;
-    return this.change(id, visit, 'saved', (user) => ({ roles: edited(user.roles, role, remove) }));
+    return this.change(id, visit, 'saved', (user) => {
+      if (remove !== undefined && remove === this.settings.adminRole) requireSecondPress(visit, id, 'Remove');
+      return { roles: edited(user.roles, role, remove) };
+    });
   }
 
   @Post(':id/flags')
@@ -83,9 +90,12 @@ export class UserPagesController {
   }
 
   @Post(':id/disable')
-  @StaffForm('disable a user')
+  @StaffForm('disable a user', PAGE_VERSION)
   disable(@Param('id') id: string, @Visited() visit: Visit): Promise<string | undefined> {
-    return this.change(id, visit, 'disabled', () => ({ disabled: true }));
+    return this.change(id, visit, 'disabled', () => {
+      requireSecondPress(visit, id, 'Disable');
+      return { disabled: true };
+    });
   }
 
   @Post(':id/enable')
@@ -126,21 +136,25 @@ export class UserPagesController {
   }
 
   @Post(':id/delete')
-  @StaffForm('delete a user', PAGE_VERSION)
+  @StaffForm('delete a user', OWN_USER, PAGE_VERSION)
   async delete(@Param('id') userId: string, @Visited() visit: Visit): Promise<string | undefined> {
-    const user = await this.find(userId);
-    try {
+    let keepsBan = false;
+    const check = ({ disabled }: UserAccount): void => {
       // The page said whether the user can sign up again, which depends on this.
-      requireVersion(
-        visit,
-        user.disabled,
-        `This user is now ${user.disabled ? 'disabled' : 'enabled'}. Confirm again to delete them.`,
-      );
+      const message = `This user is now ${disabled ? 'disabled' : 'enabled'}. Confirm again to delete them.`;
+      requireVersion(visit, disabled, message);
+      requireOwnUserBox(visit, userId);
+      keepsBan = disabled;
+    };
+    try {
+      await this.lifecycle.delete({ userId }, visit.actor, { check });
     } catch (error) {
-      return this.layout.show(visit, (view) => deleteUserPage(view, user), problemOf(error, visit));
+      const problem = problemOf(error, visit);
+      const user = await this.find(userId);
+      return this.layout.show(visit, (view) => deleteUserPage(view, user), problem);
     }
-    await this.lifecycle.delete({ userId }, visit.actor);
-    this.layout.done(visit, '/users', 'deleted');
+    if (keepsBan) this.layout.done(visit, '/bans', 'deleted-banned');
+    else this.layout.done(visit, '/users', 'deleted');
     return undefined;
   }
 

@@ -5,11 +5,14 @@ import { avatar, time } from '../../http/pages/parts.js';
 import type { SessionSummary } from '../../sessions/session.js';
 import type { AdminUser } from '../../users/user-views.js';
 import type { Content, View } from './console-layout.service.js';
+import { accountName, identitiesCard } from './identity.parts.js';
+import { ownUserBox } from './own-user.js';
 import {
   badge,
   changeButton,
   changeForm,
   eventTable,
+  factList,
   field,
   nameOf,
   statusBadges,
@@ -32,14 +35,14 @@ export function accessOf({ disabled, roles, group_roles, claims, flags }: AdminU
 
 function summary(view: View, user: AdminUser): Html {
   const path = userPath(user.id);
+  const isFromGoogle = user.identities.find(({ email }) => email !== null)?.provider === 'google';
   const facts: [string, HtmlValue][] = [
     ['ID', html`<code>${user.id}</code>`],
-    ['Google sub', html`<code>${user.google_sub}</code>`],
     [
       'Email',
       user.email &&
         html`<bdi>${user.email}</bdi>
-          ${!user.email_authoritative && badge('Google does not vouch for it', 'off')}`,
+          ${isFromGoogle && !user.email_authoritative && badge('Google does not vouch for it', 'off')}`,
     ],
     ['Workspace', user.hosted_domain],
     ['Joined', time(user.created_at)],
@@ -56,17 +59,10 @@ function summary(view: View, user: AdminUser): Html {
         <p class="badges">${statusBadges(user)}</p>
       </div>
     </div>
-    <dl>
-      ${facts.map(
-        ([name, value]) =>
-          value &&
-          html`<dt class="muted">${name}</dt>
-            <dd>${value}</dd>`,
-      )}
-    </dl>
+    ${factList(facts)}
     <div class="actions">
       ${changeButton(view, `${path}/sign-out`, 'Sign out everywhere')}
-      ${user.disabled ? changeForm(view, `${path}/enable`, html`<button class="button">Enable</button>`, accessOf(user)) : changeButton(view, `${path}/disable`, 'Disable')}
+      ${user.disabled ? changeForm(view, `${path}/enable`, html`<button class="button">Enable</button>`, accessOf(user)) : changeForm(view, `${path}/disable`, html`<button class="button">Disable</button>`, null)}
       ${changeButton(view, `${path}/download`, 'Download their data')}
       <a class="button danger" href="${view.root + path}/delete">Delete…</a>
     </div>
@@ -83,6 +79,7 @@ function labels(view: View, user: AdminUser, kind: 'role' | 'flag'): Html {
       html`<button class="button" name="remove" value="${name}" aria-label="Remove the ${kind} ${name}">
         Remove
       </button>`,
+      kind === 'role' ? null : undefined,
     );
   const fromGroups = kind === 'role' ? user.group_roles : [];
   return html`<ul>
@@ -127,7 +124,7 @@ export function userPage(view: View, { user, sessions, events, people }: UserDet
   const audit = `${view.root}/audit?`;
   return {
     title: nameOf(user),
-    body: html`${summary(view, user)}
+    body: html`${summary(view, user)} ${identitiesCard(view, user)}
       <div class="columns">
         <section class="card">
           <h2>Roles</h2>
@@ -163,7 +160,10 @@ export function userPage(view: View, { user, sessions, events, people }: UserDet
 }
 
 export function deleteUserPage(view: View, user: AdminUser): Content {
-  const controls = html`<a class="button" href="${view.root + userPath(user.id)}">Keep them</a>
+  const banStays = html`They are disabled, so the ban stays on their accounts, and they cannot sign up again
+    with those. You can lift it on the <a href="${view.root}/bans">Bans</a> page.`;
+  const controls = html`${user.id === view.staffId && ownUserBox('I will lose the console.')}
+    <a class="button" href="${view.root + userPath(user.id)}">Keep them</a>
     <button class="button primary danger">Delete this user</button>`;
   return {
     title: 'Delete this user?',
@@ -174,9 +174,12 @@ export function deleteUserPage(view: View, user: AdminUser): Content {
         undone.
       </p>
       <p class="muted">
-        ${user.disabled ? 'They are disabled, and cannot sign up again.' : 'To keep them from signing up again, disable them first.'}
+        ${user.disabled ? banStays : 'They can sign up again as a new user. To prevent that, disable them first.'}
       </p>
-      <p class="notice small"><bdi>${user.email}</bdi> <code>${user.id}</code></p>
+      ${factList([
+        ['ID', html`<code>${user.id}</code>`],
+        ['Identities', user.identities.map((identity) => html`<p>${accountName(identity)}</p>`)],
+      ])}
       ${changeForm(view, `${userPath(user.id)}/delete`, controls, user.disabled)}
     </section>`,
   };

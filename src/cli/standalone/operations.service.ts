@@ -56,12 +56,6 @@ export class OperationsService {
     return this.lifecycle.update(await this.names.userId(name, { grants }), valid, COMMAND_LINE);
   }
 
-  async delete(name: string): Promise<string> {
-    const userId = await this.names.userId(name);
-    await this.lifecycle.delete({ userId }, COMMAND_LINE);
-    return userId;
-  }
-
   invite(invite: object): Promise<InvitationView> {
     return this.invitationsService.invite(validate(inviteSchema, invite), COMMAND_LINE);
   }
