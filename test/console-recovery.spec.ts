@@ -65,9 +65,7 @@ describe.each(ENGINES)('identities and bans in the console, on %s', (engine) => 
         roles: ['editor'],
       });
       const history = words(await staff.get(`/users/${first.id}`));
-      expect(history).toContain(
-        `new Google account. The user who had it, ${second.id}, was erased.`,
-      );
+      expect(history).toContain(`new Google account. The user who had it, ${second.id}, was erased.`);
       expect(history).toContain('The Apple account was removed during a recovery');
       expect(history).toContain('The Apple account was linked.');
       const deletions = () =>
@@ -121,6 +119,7 @@ describe.each(ENGINES)('identities and bans in the console, on %s', (engine) => 
     const third = await newUser(workspace);
     expect(words(await review(first.id, workspace.email))).toMatch(new RegExp(`Several users.*${third.id}`));
     const unproven = await newUser({ email: `a${newSub()}@example.com` });
+    expect(words(await review(first.id, unproven.id))).toContain('does not prove who they are');
     const refusal = await review(first.id, unproven.email);
     expect([refusal.status, words(refusal)]).toEqual([
       400,

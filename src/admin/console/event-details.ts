@@ -38,11 +38,13 @@ function explain({ type, details }: AuditEvent): [sentence: HtmlValue, rest: obj
   }
 }
 
-/** The details of an audit entry, one on each line. */
+/** The details of an audit entry, one on each line. Those without a value are left out. */
 export function eventDetails(event: AuditEvent): HtmlValue {
   const [sentence, rest] = explain(event);
   return [
     sentence && line(sentence),
-    Object.entries(rest).map(([name, value]) => line(html`${name}: <bdi>${text(value)}</bdi>`)),
+    Object.entries(rest).map(
+      ([name, value]) => value !== null && line(html`${name}: <bdi>${text(value)}</bdi>`),
+    ),
   ];
 }

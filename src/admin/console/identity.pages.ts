@@ -8,7 +8,7 @@ import type { Content, View } from './console-layout.service.js';
 import { accountName, recoveryForm } from './identity.parts.js';
 import { ownUserBox } from './own-user.js';
 import { badge, changeForm, factList, nameOf, statusBadges, table, userPath } from './parts.js';
-import type { Recovery } from './recovery.service.js';
+import { type Recovery, vouchedIdentity } from './recovery.service.js';
 
 const isFilled = (value: object): boolean => Object.keys(value).length > 0;
 const rolesOf = (user: AdminUser): string[] => [...new Set([...user.roles, ...user.group_roles])];
@@ -97,6 +97,10 @@ function warnings({ user, other, removed }: Recovery): string[] {
     other &&
       [rolesOf(other), other.claims, other.profile].some(isFilled) &&
       'The second user is not empty: it has roles, claims or a profile, which will be lost.',
+    other &&
+      other.email !== null &&
+      !vouchedIdentity(other) &&
+      "The provider does not vouch for the second user's email, so it does not prove who they are.",
     user.disabled && 'This user stays disabled, and each account that is removed stays banned.',
     losesGoogle &&
       user.blocked_by_workspace &&

@@ -1,4 +1,5 @@
 import { Injectable } from '@nestjs/common';
+import { z } from 'zod';
 import { Clock } from '../../platform/common/clock.js';
 import { ApiError } from '../../platform/common/errors.js';
 import { storableText, validate } from '../../platform/common/validation.js';
@@ -12,7 +13,6 @@ import type { Identity, IdentityKey } from '../../users/identity.entity.js';
 import { addresseeOf } from '../../users/mailbox.js';
 import { type AdminUser, toAdminUser } from '../../users/user-views.js';
 import { UsersService } from '../../users/users.service.js';
-import { z } from 'zod';
 
 const nameSchema = z.object({ account: storableText(MAX_EMAIL_LENGTH) });
 
@@ -40,7 +40,10 @@ export class UnclearAccount extends ApiError {
 const invalid = (message: string): ApiError => new ApiError('invalid_request', message);
 
 /** The identity that gave the user their email, if its provider hosts that mailbox. */
-function vouchedIdentity({ identities, hosted_domain: hostedDomain }: AdminUser): IdentityView | undefined {
+export function vouchedIdentity({
+  identities,
+  hosted_domain: hostedDomain,
+}: AdminUser): IdentityView | undefined {
   const source = identities.find(({ email }) => email !== null);
   const addressee = source && addresseeOf({ ...source, emailVerified: source.email_verified, hostedDomain });
   return addressee?.isVouchedFor ? source : undefined;
