@@ -20,21 +20,26 @@ export const base = {
 // Most tests in these specs start a process or wait for real timers. `npm run test:slow` runs them.
 const slowSpecs = [
   'account-status',
+  'added-columns',
   'backup',
   'budgets',
+  'bursts',
   'commands',
   'diagnosis',
   'model',
   'move',
   'outages',
   'search',
+  'storage',
   'transfer',
   'transfer-records',
   'unknown-input',
   'upgrade',
+  'upgrade-users',
   'webhooks',
   'webhooks-delivery',
   'workspace-commands',
+  'workspace-faults',
 ].map((name) => `test/${name}.spec.ts`);
 
 // A plain `npm test` leaves the slow specs out. Any file, test name or project on the command line can select them.

@@ -6,7 +6,7 @@ const RULE_FILES = {
   'id-token.checks': ['src/providers/google', 'sign-in'],
   'event-effect': ['src/cross-account-protection', 'security-events'],
   'account-status': ['src/users', 'account-status', 'security-events'],
-  'refresh-outcome': ['src/sessions', 'sessions'],
+  'refresh-outcome': ['src/sessions', 'sessions', 'lost-replies'],
   'key-schedule': ['src/sessions/tokens', 'signing-keys'],
   plan: ['src/workspace', 'workspace'],
 };
