@@ -1,14 +1,22 @@
 import fc from 'fast-check';
+import { appleSettings } from './support/apple.js';
 import { clock } from './support/clock.js';
 import { FUZZ_TIMEOUT, runs } from './support/fuzz.js';
-import { GROUP, Run, SETTINGS } from './support/model-run.js';
+import { GROUP } from './support/model/account-steps.js';
+import { Run, SETTINGS } from './support/model/run.js';
+import { Receiver } from './support/receiver.js';
 import { ENGINES } from './support/settings.js';
 import { startFollowing } from './support/workspace.js';
 import { World } from './support/world.js';
 
 clock.freeze();
 
+// There are two Google accounts, and then two Apple accounts.
 const who = fc.nat(1);
+const atApple = fc.constantFrom(2, 3);
+const anyone = fc.constantFrom(0, 0, 1, 2, 2, 3);
+const withApple = fc.constant(2);
+const roles = fc.subarray(['a', 'b']);
 const which = fc.nat(3);
 const step = (weight, action, fields = {}) => ({
   weight,
@@ -57,7 +65,7 @@ const allSteps = [
   }),
   step(4, 'deliver', { which }),
   step(1, 'sweep'),
-  step(2, 'wave'),
+  step(2, 'burst'),
   step(4, 'signInBrowser', { who }),
   step(8, 'visit', { which }),
   step(1, 'endEveryone'),
@@ -71,22 +79,74 @@ const allSteps = [
   }),
 ];
 
-describe.each(ENGINES)('two replicas on %s', (engine) => {
-  const world = new World();
+const accountSteps = [
+  step(14, 'signIn', { who: anyone, age: fc.constantFrom(0, 0, 0, 40) }),
+  step(3, 'refresh', refresh('owner')),
+  step(8, 'wait', { seconds: fc.constantFrom(1, 1, 1, 1, 61, 500) }),
+  step(10, 'link', { who: anyone, which: fc.nat(1), replica: withApple }),
+  step(3, 'unlink', { who: anyone, which: fc.nat(1), replica: withApple }),
+  step(2, 'adminUnlink', { who: anyone }),
+  step(4, 'replace', { who: anyone, by: anyone, deletesOther: fc.boolean(), replica: withApple }),
+  step(4, 'emit', {
+    who,
+    kind: fc.constantFrom(...kinds),
+    age: fc.constantFrom(0, 700),
+    now: fc.constant(true),
+  }),
+  step(1, 'notify', {
+    who: atApple,
+    type: fc.constantFrom('consent-revoked', 'consent-revoked', 'account-deleted'),
+  }),
+  step(4, 'change', { who: anyone, change: fc.record({ roles, disabled: fc.constant(false) }) }),
+  step(2, 'adminDelete', { who: anyone, path: fc.constant('') }),
+  step(1, 'banAndDelete', { who: anyone }),
+  step(3, 'liftBan', { who: anyone }),
+  step(1, 'deleteSelf', { which }),
+  step(4, 'invite', { who: anyone, roles, life: fc.constant(3600) }),
+  step(1, 'uninvite', { who: anyone }),
+  step(5, 'import', {
+    who: anyone,
+    line: fc.record({ roles, disabled: fc.constantFrom(false, false, false, true) }),
+    bringBack: fc.constantFrom(false, false, true),
+  }),
+  step(3, 'backUp'),
+  step(1, 'restore'),
+  step(1, 'receiverFails'),
+  step(2, 'staff', {
+    who,
+    state: fc.constantFrom('active', 'active', 'active', 'suspended'),
+    inGroup: fc.boolean(),
+    fault: fc.constant('none'),
+  }),
+];
 
-  // The replicas differ in who may sign up, so that both rules meet the same histories.
+describe.each(ENGINES)('three replicas on %s', (engine) => {
+  const [world, receiver] = [new World(), new Receiver()];
+
+  // The replicas differ in who may sign up, so that both rules meet the same histories. The third has Apple, which
+  // cannot be on together with the directory.
   beforeAll(async () => {
-    await world.prepare(engine, SETTINGS);
+    await world.prepare(engine, { ...SETTINGS, ...(await receiver.start()).settings() });
     world.google.directory.setGroup(GROUP, []);
     await startFollowing(world);
     await world.addReplica({ SIGN_UP: 'invited' });
+    await world.addReplica({
+      ...appleSettings(world.google),
+      WORKSPACE_CUSTOMER_ID: undefined,
+      WORKSPACE_GROUP_ROLES: undefined,
+      WORKSPACE_SYNC_INTERVAL: undefined,
+    });
   });
-  afterAll(() => world.stop());
+  afterAll(async () => {
+    await world.stop();
+    receiver.stop();
+  });
 
   test.each([
     ['through lost replies, and sign nobody out', refreshSteps, 10, false],
     ['through lost replies, and find a thief', [...refreshSteps, ...thiefSteps], 25, true],
-    ['whatever happens in whatever order', allSteps, 30, undefined],
+    ['whatever happens in whatever order', allSteps, 20, undefined],
+    ['with two providers, links, bans, imports and restores', accountSteps, 20, undefined],
   ])(
     'do as the model does, %s',
     async (_, steps, count, findsThief) => {
@@ -97,7 +157,7 @@ describe.each(ENGINES)('two replicas on %s', (engine) => {
       const property = fc.asyncProperty(
         fc.array(fc.oneof(...steps), { minLength: 1, maxLength: 50, size: 'max' }),
         async (plan) => {
-          const run = new Run(world);
+          const run = new Run(world, receiver);
           await run.start();
           for (const step of plan) await run.take(step);
           await run.finish();

@@ -1,11 +1,14 @@
-import { SweeperService } from '../../src/server/maintenance/sweeper.service.js';
-import { claimsOf, newSub, outcome } from './client.js';
-import { clock } from './clock.js';
-import { Model } from './model.js';
-import { syncNow } from './workspace.js';
+import { SweeperService } from '../../../src/server/maintenance/sweeper.service.js';
+import { newAppleSub } from '../apple.js';
+import { claimsOf, eventually, newSub, outcome } from '../client.js';
+import { clock } from '../clock.js';
+import { asApp } from '../linking.js';
+import { syncNow } from '../workspace.js';
+import { accountSteps, emailOf, GROUP } from './account-steps.js';
+import { Model, providerOf } from './model.js';
 
-export const GROUP = 'b@example.org';
-const emailOf = (sub) => `p${sub}@gmail.com`;
+/** Imports compare the times of these steps, so each gets a second of its own. */
+const DATED = ['change', 'link', 'replace', 'import', 'restore'];
 
 const LIMITS = { token: 600, idle: 1800, max: 3600, grace: 30 };
 export const SETTINGS = {
@@ -19,27 +22,55 @@ export const SETTINGS = {
 /** Does each step to the service and to the model, and compares. Sessions and events are picked newest first. */
 export class Run {
   model = new Model(LIMITS);
-  subs = [newSub(), newSub()];
+  subs = [newSub(), newSub(), newAppleSub(), newAppleSub()];
   events = [];
   /** What the directory says, which the service learns at a sync. */
   directory = new Map();
 
-  constructor(world) {
-    this.world = world;
+  constructor(world, receiver) {
+    Object.assign(this, { world, receiver }, accountSteps);
   }
 
   /** Puts the next pass that would run by itself a day away. */
   start = () => syncNow(this.world.api);
 
   async take({ action, replica, ...step }) {
-    const api = this.world.replicas[replica];
+    if (DATED.includes(action)) await this.world.advance('1s');
+    const sub = this.subs[step.who];
+    // Only the last replica has Apple.
+    const api = this.world.replicas.at(sub && providerOf(sub) === 'apple' ? -1 : replica);
     const session = this.model.sessions.at(-1 - (step.which % this.model.sessions.length));
-    await this[action]({ ...step, api, session, sub: this.subs[step.who], time: clock.seconds() });
-    // The replica that acted must know at once; the other, once it has read the log.
+    const { user } = sub ? this.model.identity(sub) : {};
+    await this[action]({ ...step, api, session, sub, user, time: clock.seconds() });
+    // The replica that acted must know at once. The others must know once they have read the log.
     await this.compare(api);
-    const other = this.world.replicas[1 - replica];
-    await other.sync();
-    await this.compare(other);
+    const others = this.world.replicas.filter((other) => other !== api);
+    await Promise.all(others.map((other) => other.sync()));
+    await this.compare(others[0]);
+  }
+
+  async learnId(api, sub) {
+    const { user } = this.model.identity(sub);
+    if (user) user.id ??= (await api.admin('GET', `/users?q=${sub}`)).body.users[0].id;
+  }
+
+  /** The admin API, and the app that has taken all webhooks, must both see each user as the model does. */
+  async compareUsers() {
+    const { api } = this.world;
+    this.receiver.answer = () => 204;
+    await eventually(async () => {
+      await api.admin('POST', '/webhooks/app/send-now');
+      expect(await api.sql('SELECT type FROM webhook_events')).toEqual([]);
+    });
+    const summary = (user) =>
+      user?.id && [user.roles, user.disabled, user.identities.map((it) => it.subject ?? it.sub)];
+    for (const user of this.model.users) {
+      const expected = user.identities.length > 0 ? summary(user) : undefined;
+      const heard = this.receiver.taken.findLast(({ data }) => data.user_id === user.id).data.user;
+      const stored = (await api.admin('GET', `/users/${user.id}`)).body;
+      expect([summary(stored), summary(heard)]).toEqual([expected, expected]);
+    }
+    this.receiver.taken.length = this.receiver.attempts.length = 0;
   }
 
   async compare(api) {
@@ -59,6 +90,7 @@ export class Run {
   }
 
   async finish() {
+    await this.compareUsers();
     const listed = new Set();
     for (let page = { more: true }; page.more;) {
       page = (await this.world.api.feed(page.cursor ? { after: page.cursor } : {})).body;
@@ -74,11 +106,11 @@ export class Run {
   }
 
   async signIn({ api, sub, age, time }) {
-    const reply = await api.trySignIn({ sub, email: emailOf(sub), iat: time - age });
+    const reply = await asApp(api).trySignIn(providerOf(sub), { sub, email: emailOf(sub), iat: time - age });
     const expected = this.model.signIn(sub, time - age, time, api.env.SIGN_UP === 'invited');
     expect([outcome(reply), reply.body.is_new_user]).toEqual([expected.outcome, expected.isNew]);
     if (!expected.session) return;
-    expect(reply.body.user.id).toBe((this.model.account(sub).user.id ??= reply.body.user.id));
+    expect(reply.body.user.id).toBe((expected.session.user.id ??= reply.body.user.id));
     const { current } = expected.session;
     current.text = reply.body.refresh_token;
     Object.assign(expected.session, {
@@ -101,7 +133,7 @@ export class Run {
     expect(Boolean(cookie)).toBe(Boolean(session));
     if (!session) return;
     session.cookie = cookie;
-    this.model.account(sub).user.id ??= (await api.admin('GET', `/users?google_sub=${sub}`)).body.users[0].id;
+    await this.learnId(api, sub);
   }
 
   /** After a pause long enough that the use is written before the reply. */
@@ -156,7 +188,7 @@ export class Run {
     expect((await api.post('/v1/auth/logout', { token: session.accessToken, json: { all } })).status).toBe(
       allowed ? 204 : 401,
     );
-    if (allowed && all) this.model.endSessions(session.sub, time);
+    if (allowed && all) this.model.endSessions(session.user, time);
     if (allowed) session.ended = true;
   }
 
@@ -172,48 +204,12 @@ export class Run {
     expect((await api.send('DELETE', '/v1/me', { token: session.accessToken })).status).toBe(
       allowed ? 204 : 401,
     );
-    if (allowed) this.model.remove(session.sub, time);
+    if (allowed) this.model.remove(session.user, time);
   }
 
-  async change({ api, sub, change }) {
-    const { user } = this.model.account(sub);
-    expect((await api.admin('PATCH', `/users/${user?.id}`, change)).status).toBe(user ? 200 : 404);
-    if (user) this.model.change(sub, change);
-  }
-
-  async invite({ api, sub, roles, life, time }) {
-    const invite = { email: emailOf(sub), roles, expires_at: new Date((time + life) * 1000) };
-    expect((await api.admin('POST', '/invitations', invite)).status).toBe(201);
-    this.model.account(sub).invitation = { roles, expiresAt: time + life };
-  }
-
-  async uninvite({ api, sub, time }) {
-    const { invitations } = (await api.admin('GET', `/invitations?email=${emailOf(sub)}`)).body;
-    expect(invitations).toHaveLength(Number(time < this.model.account(sub).invitation?.expiresAt));
-    for (const { id } of invitations) await api.admin('DELETE', `/invitations/${id}`);
-    this.model.account(sub).invitation = undefined;
-  }
-
-  /** The directory changes, and is read. If that fails, a later pass finds the change. */
-  async staff({ api, sub, state, inGroup, fault, time }) {
-    const { directory } = this.world.google;
-    this.directory.set(sub, { state, inGroup });
-    directory.setUser(sub, state);
-    directory.setGroup(
-      GROUP,
-      [...this.directory].flatMap(([member, it]) => (it.inGroup ? member : [])),
-    );
-    directory.fault = fault;
-    await syncNow(api);
-    directory.fault = 'none';
-    if (fault === 'none') for (const [member, entry] of this.directory) this.model.sync(member, entry, time);
-  }
-
-  async adminDelete({ api, sub, path, time }) {
-    const { user } = this.model.account(sub);
-    expect((await api.admin('DELETE', `/users/${user?.id}${path}`)).status).toBe(user ? 204 : 404);
-    if (user && path) this.model.endSessions(sub, time);
-    else if (user) this.model.remove(sub, time);
+  async notify({ api, sub, type, time }) {
+    expect(outcome(await asApp(api).notify({ type, sub }))).toBe('200');
+    this.model.receive({ jti: newSub(), sub, type, issuedAt: time }, time);
   }
 
   /** An event that is not delivered now may come late, twice or never. */
@@ -235,10 +231,16 @@ export class Run {
     this.model.receive(event, time);
   }
 
-  /** The last few events at once, each twice. Of two in one second the later to arrive wins, so those are left out. */
-  async wave({ api, time }) {
+  /**
+   * Sends the last few events at once, each twice. Events whose order would matter are left out: those of one second, and
+   * those about a user with a link that one of them could remove.
+   */
+  async burst({ api, time }) {
     const bySecond = new Map(this.events.slice(-6).map((event) => [`${event.sub} ${event.issuedAt}`, event]));
-    const events = [...bySecond.values()].filter(({ issuedAt }) => issuedAt < time + 60);
+    const events = [...bySecond.values()].filter(
+      ({ sub, issuedAt }) =>
+        issuedAt < time + 60 && this.model.linksOnProbation(this.model.identity(sub).user).length === 0,
+    );
     const replies = await Promise.all([...events, ...events].map(({ token }) => api.deliver(token)));
     for (const reply of replies) expect(outcome(reply)).toBe('202');
     for (const event of events) this.model.receive(event, time);
