@@ -107,9 +107,9 @@ describeWith(tools, 'the last release', () => {
         await old.post('/v1/auth/logout', { token, json: { all: true } }),
         await old.admin('PATCH', path, { claims: { tenant: 'acme' } }),
         await old.admin('PATCH', path, { disabled: true }),
-        await old.deliver(event),
       ];
       expect(replies.map(({ status }) => status)).toEqual(replies.map(() => parseInt(REFUSAL)));
+      expect((await old.deliver(event)).status).toBe(503);
       expect([(await current.admin('GET', path)).body, await current.isLive(session)]).toEqual([
         stored,
         true,
