@@ -110,7 +110,7 @@ const accountSteps = [
     bringBack: fc.constantFrom(false, false, true),
   }),
   step(3, 'backUp'),
-  step(1, 'restore'),
+  step(3, 'restore'),
   step(1, 'receiverFails'),
   step(2, 'staff', {
     who,

@@ -25,6 +25,7 @@ async function importText(api, text, options) {
     report,
   );
   expect([report.errors, report.stopped]).toEqual([[], null]);
+  await api.sync();
 }
 
 function exportText(api) {
