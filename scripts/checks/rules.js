@@ -208,7 +208,7 @@ export default [
     'cookie: bounded namesakes',
     'browsers',
     'first eight',
-    ['http/access/session-cookie.service', '=== MAX_NAMESAKES', '< 0'],
+    ['http/access/session-cookie.service', '=== MAX_COOKIES_PER_NAME', '< 0'],
   ],
   [
     'app scheme: CORS only',
