@@ -1,12 +1,18 @@
+import type { Apple } from './apple/apple.js';
 import { DEVELOPER_KEY } from './apple/developer-key.js';
-import type { Emulator } from './emulator.js';
+
+interface RunningEmulator {
+  url: string;
+  clientIds: readonly string[];
+  apple: Apple;
+}
 
 /** The environment variables that point a service at this emulator, for each provider. */
 export function serviceSettings({
   url,
   clientIds,
   apple,
-}: Emulator): Record<'google' | 'apple', Record<string, string>> {
+}: RunningEmulator): Record<'google' | 'apple', Record<string, string>> {
   return {
     google: { GOOGLE_EMULATOR_URL: url, GOOGLE_CLIENT_IDS: clientIds.join(',') },
     apple: {

@@ -71,7 +71,7 @@ export class MeController {
     @Res({ passthrough: true }) reply: FastifyReply,
   ): Promise<void> {
     const code = body?.authorizationCode || body?.authorization_code;
-    const apple = code ? { code, redirectUri: body?.redirectUri || undefined } : undefined;
+    const apple = code ? { code, redirectUri: body.redirectUri || undefined } : undefined;
     await this.deletion.delete({ userId: access.claims.sub, sessionId: access.claims.sid }, apple);
     if (byCookie) this.cookie.clear(reply);
   }

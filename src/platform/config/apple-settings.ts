@@ -1,6 +1,4 @@
-import { createPrivateKey, type KeyObject } from 'node:crypto';
-import { z } from 'zod';
-import { isPath, notAPath } from './setting-types.js';
+import type { KeyObject } from 'node:crypto';
 import type { SettingName, SettingValues } from './settings.schema.js';
 
 export interface AppleSettings {
@@ -14,37 +12,6 @@ export interface AppleSettings {
 
 /** Build tools and other sign-in libraries use these names too, so we read them only with `APPLE_CLIENT_IDS`. */
 export const APPLE_KEY_SETTINGS = ['APPLE_TEAM_ID', 'APPLE_KEY_ID', 'APPLE_PRIVATE_KEY'] as const;
-
-export const appleId = z
-  .string()
-  .regex(
-    /^[A-Z\d]{10}$/,
-    'must be the 10 capital letters and digits that your Apple developer account shows',
-  );
-
-/** Accepts a PEM whose line breaks were kept, escaped or lost, its body alone, or the whole file in base64. */
-function parsePrivateKey(text: string): KeyObject | undefined {
-  const decoded = Buffer.from(text, 'base64').toString();
-  const pem = decoded.includes('-----BEGIN') ? decoded : text;
-  const body = pem.replace(/-----[A-Z ]+-----|\\+[rn]|\s/g, '');
-  try {
-    const key = createPrivateKey({ key: Buffer.from(body, 'base64'), format: 'der', type: 'pkcs8' });
-    return key.asymmetricKeyDetails?.namedCurve === 'prime256v1' ? key : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-export const applePrivateKey = z.string().transform((text, context) => {
-  const key = parsePrivateKey(text);
-  if (key) return key;
-  context.addIssue(
-    isPath(text) || text.endsWith('.p8')
-      ? notAPath('APPLE_PRIVATE_KEY')
-      : 'must be the whole text of the .p8 file from Apple: a P-256 key that starts with BEGIN PRIVATE KEY',
-  );
-  return z.NEVER;
-});
 
 /** Pairs of a condition and the problem to report if it is true. */
 export function appleRules(

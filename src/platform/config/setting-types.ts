@@ -188,3 +188,17 @@ export const groupRole = z
     ({ group, role }) => address.safeParse(group).success && label.safeParse(role).success,
     "must hold pairs of a group's email and a role, such as eng@example.com=engineer",
   );
+
+const BAD_WEBHOOK_SECRET =
+  'must be whsec_ and 24 to 64 bytes in base64; try `echo whsec_$(openssl rand -base64 32)`';
+
+export const webhookUrl = z
+  .string()
+  .refine((text) => /^https?:\/\/[^\s#]+$/i.test(text) && URL.canParse(text), 'must be an http(s) URL');
+
+export const webhookSecrets = list(
+  z
+    .string()
+    .regex(/^whsec_[A-Za-z\d+/]{32,86}={0,2}$/, BAD_WEBHOOK_SECRET)
+    .transform((text) => Buffer.from(text.slice('whsec_'.length), 'base64')),
+);

@@ -1,7 +1,6 @@
 import { z } from 'zod';
-import { appleId, applePrivateKey } from './apple-settings.js';
+import { appleId, applePrivateKey } from './apple-key.js';
 import * as type from './setting-types.js';
-import { webhookSecrets, webhookUrl } from './webhook-settings.js';
 
 export interface Setting<T> {
   schema: z.ZodType<T>;
@@ -62,9 +61,9 @@ export const SETTINGS = {
     'open',
     'With `invited`, only an [invitation](who-may-join.md#invitations) makes a new user.',
   ),
-  SIGN_UP_HOOK_URL: optional(webhookUrl, 'unset', 'We ask this URL before we create a user.'),
+  SIGN_UP_HOOK_URL: optional(type.webhookUrl, 'unset', 'We ask this URL before we create a user.'),
   SIGN_UP_HOOK_SECRET: optional(
-    webhookSecrets,
+    type.webhookSecrets,
     'unset',
     "Signs the requests to the sign-up hook, like a webhook's secret. A list rotates it.",
   ),

@@ -14,26 +14,13 @@ export interface Endpoint {
   events: WebhookType[];
 }
 
-const SECRET = 'must be whsec_ and 24 to 64 bytes in base64; try `echo whsec_$(openssl rand -base64 32)`';
-
-export const webhookUrl = z
-  .string()
-  .refine((text) => /^https?:\/\/[^\s#]+$/i.test(text) && URL.canParse(text), 'must be an http(s) URL');
-
-export const webhookSecrets = type.list(
-  z
-    .string()
-    .regex(/^whsec_[A-Za-z\d+/]{32,86}={0,2}$/, SECRET)
-    .transform((text) => Buffer.from(text.slice('whsec_'.length), 'base64')),
-);
-
 const PARTS = {
-  URL: webhookUrl,
+  URL: type.webhookUrl,
   SECRET: z
     .string(
       "is required with that endpoint's URL. If the URL is another program's, keep it from this service",
     )
-    .pipe(webhookSecrets),
+    .pipe(type.webhookSecrets),
   EVENTS: type.list(z.enum(WEBHOOK_TYPES, `must hold any of ${WEBHOOK_TYPES.join(', ')}`)).optional(),
 };
 
