@@ -59,6 +59,21 @@ describe.each(ENGINES)("Google's gaps and failures, on %s", (engine) => {
     expect((await health()).result).toBe('pass');
   });
 
+  test.each([
+    ['a member', (sub) => [sub]],
+    ['one of all users', () => [CUSTOMER_ID]],
+  ])('%s whom the directory no longer lists at all loses the role', async (_, members) => {
+    const { api, directory, staff, add, rolesOf } = await follow(engine);
+    const purged = await staff('example.org');
+    directory.setGroup(ENG, members(purged.sub));
+    await syncNow(api);
+    expect(await rolesOf(purged)).toEqual(['engineer']);
+    directory.users.delete(purged.sub);
+    directory.setGroup(ENG, members(add(1)[0]));
+    await syncNow(api);
+    expect([await rolesOf(purged), await api.isLive(purged)]).toEqual([[], false]);
+  });
+
   test('a nested member from another domain gets and keeps the role, although lists leave them out', async () => {
     const { api, directory, staff, add, rolesOf } = await follow(engine);
     const nested = await staff('example.net');

@@ -105,6 +105,11 @@ export function selectInDirectory(limit: number): Sql {
   return sql`SELECT subject FROM tokensignin_identities WHERE ${text(IN_DIRECTORY)} ORDER BY user_id LIMIT ${limit}`;
 }
 
+const HOLDING_GROUP_ROLES = sql`FROM tokensignin_identities WHERE (${text(IN_DIRECTORY)}) AND group_roles <> '[]'`;
+
+export const COUNT_ROLE_HOLDERS = sql`SELECT count(*) AS holders ${HOLDING_GROUP_ROLES}`;
+export const SELECT_ROLE_HOLDERS = sql`SELECT subject ${HOLDING_GROUP_ROLES}`;
+
 /** The condition is asked twice, because a row may change between being picked and being deleted. */
 export function deleteForgotten(changedBefore: number, limit: number): Sql {
   const forgotten = sql`${text(FORGETTABLE)} AND changed_at < ${changedBefore}`;

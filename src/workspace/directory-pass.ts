@@ -59,6 +59,9 @@ export class DirectoryPass {
   }
 
   private async syncRoles(): Promise<void> {
+    // After a failure, most of those who are missing were only on the pages that were not read.
+    if (this.problems.length === 0)
+      this.people = this.people.concat(await this.store.unlistedRoleHolders(this.people));
     const reader = new GroupReader(this.api, (call) => this.attempt(call));
     const groups = await reader.read(this.mapping.map(({ group }) => group));
     const suspected = await this.findChanges((person) => roleChange(person, this.mapping, groups));

@@ -13,7 +13,7 @@ import { combine } from '../users/account-change.js';
 import { changeStatus } from '../users/account-status.js';
 import { type Account, groupRolesOf, missingFrom, union } from '../users/account.js';
 import { AccountStore } from '../users/account.store.js';
-import { selectInDirectory } from '../users/accounts.sql.js';
+import { COUNT_ROLE_HOLDERS, SELECT_ROLE_HOLDERS, selectInDirectory } from '../users/accounts.sql.js';
 import { Identity, keyText } from '../users/identity.entity.js';
 import type { Change, Person } from './plan.js';
 
@@ -90,6 +90,19 @@ export class DirectoryStore {
         [...batch.values()].every((it) => !it.blocked && !it.loses?.length);
       await (mayRest ? delay(performance.now() - start) : yieldToEventLoop());
     }
+  }
+
+  /** Those who have a role from a group, but are not among the people whom the directory listed. */
+  async unlistedRoleHolders(listed: Person[]): Promise<Person[]> {
+    const [counted] = await this.database.read<{ holders: number }>(COUNT_ROLE_HOLDERS, 'revoke');
+    if (counted?.holders === listed.filter(({ groupRoles }) => groupRoles.length > 0).length) return [];
+    const subs = new Set(listed.map(({ sub }) => sub));
+    const holders = await this.database.read<{ subject: string }>(SELECT_ROLE_HOLDERS, 'revoke');
+    const missing = holders.filter(({ subject }) => !subs.has(subject));
+    const people = await this.describe(
+      missing.map(({ subject }) => ({ sub: subject, email: undefined, state: 'unknown' })),
+    );
+    return people.map((person) => ({ ...person, isUnlisted: true }));
   }
 
   /** Whether the directory has blocked anyone, or given anyone a role. */

@@ -7,6 +7,8 @@ export interface Person extends DirectoryUser {
   userId: string | null;
   blocked: boolean;
   groupRoles: string[];
+  /** Set for someone who is in neither list of users, such as a user who was deleted more than 20 days ago. */
+  isUnlisted?: true;
 }
 
 export interface Change {
@@ -43,7 +45,9 @@ export function roleChange(
 ): Change | undefined {
   const isIn = ({ group }: GroupRole): boolean | undefined => {
     if (person.state === 'deleted') return false;
-    return groups.get(group)?.lists.some(({ everyone, subs }) => everyone || subs.has(person.sub));
+    return groups
+      .get(group)
+      ?.lists.some(({ everyone, subs }) => (everyone && !person.isUnlisted) || subs.has(person.sub));
   };
   const gains = [
     ...new Set(
