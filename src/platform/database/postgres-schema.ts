@@ -1,6 +1,7 @@
 import pg from 'pg';
 import type { DataSource, QueryRunner } from 'typeorm';
 import { MIGRATIONS_TABLE, SchemaError } from './schema.js';
+import { setDefaultSchema } from './typeorm-internals.js';
 
 /** Any number, as long as every release uses the same. */
 const ADVISORY_LOCK = 7_306_504_177;
@@ -68,6 +69,5 @@ export async function beginMigration(runner: QueryRunner, { schema }: Home): Pro
   // IF NOT EXISTS would need the right to make a schema even where it is there.
   const schemas = (await runner.query('SELECT FROM pg_namespace WHERE nspname = $1', [schema])) as unknown[];
   if (schemas.length === 0) await runner.query(`CREATE SCHEMA ${pg.escapeIdentifier(schema)}`);
-  // TypeORM looks for its own table here.
-  runner.dataSource.driver.schema = schema;
+  setDefaultSchema(runner.dataSource, schema);
 }

@@ -40,6 +40,11 @@ export function postgresPool(source: DataSource): Pool {
   return (source.driver as PostgresDriver).master as Pool;
 }
 
+/** Tells TypeORM in which PostgreSQL schema to look for its table of migrations. */
+export function setDefaultSchema({ driver }: DataSource, schema: string): void {
+  driver.schema = schema;
+}
+
 /**
  * Makes TypeORM bind integers on SQLite. By default it writes a number into the statement's text, so each new
  * value would need a new prepared statement. It does bind a BigInt.
