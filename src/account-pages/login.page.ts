@@ -3,7 +3,13 @@ import type { Page } from '../http/pages/page.js';
 import { html } from '../platform/common/html.js';
 import { type Buttons, googleResources, providerButtons } from './provider-buttons.js';
 
-export const LOGIN_NOTICES = ['signed-out', 'signed-out-everywhere', 'deleted', 'unlinked'] as const;
+export const LOGIN_NOTICES = [
+  'before-deletion',
+  'signed-out',
+  'signed-out-everywhere',
+  'deleted',
+  'unlinked',
+] as const;
 export type LoginNotice = (typeof LOGIN_NOTICES)[number];
 
 export interface Login extends Buttons {

@@ -73,11 +73,12 @@ export class PagesController {
 
   @Get('account/delete')
   @PageRoute('browser', 'The page that confirms a deletion')
-  confirmDeletion(
+  async confirmDeletion(
     @Caller() caller: SignedIn,
     @Query({ schema: noticeQuerySchema }) query: JsonObject,
     @Res({ passthrough: true }) reply: FastifyReply,
-  ): string {
+  ): Promise<string> {
+    await this.deletion.requireRecentSignIn(caller.access.claims.sid);
     return this.pages.confirmDeletion(reply, caller, query);
   }
 

@@ -78,6 +78,10 @@ export class PagesService {
   /** Sends a browser without a session to sign in, and explains anything else. */
   refuse(reply: FastifyReply, error: ApiError): void {
     const { request } = reply;
+    if (error.code === 'sign_in_again' && request.routeOptions.url === '/account/delete') {
+      const loginFirst = this.origins.loginPath(this.origins.path('/account/delete'));
+      return void reply.redirect(`${loginFirst}&notice=before-deletion`, 303);
+    }
     const destination = this.origins.destination(this.wayBack(request));
     const login = this.origins.loginPath(destination);
     const flow = unverifiedFlow(request.body);

@@ -64,6 +64,7 @@ export class MeController {
   @Describe({
     summary: 'End all sessions and erase the user',
     description: 'The user is erased even if there is no code from Apple, or if Apple fails.',
+    errors: ['sign_in_again'],
   })
   async delete(
     @Caller() { access, byCookie }: SignedIn,

@@ -39,10 +39,7 @@ export const ERRORS = {
     403,
     'This route does not accept this service. Name it among the callers of the route.',
   ],
-  sign_in_again: [
-    403,
-    'This change needs a recent sign-in: from the last hour, in the console. Sign in again.',
-  ],
+  sign_in_again: [403, 'This change needs a recent sign-in. Sign in again.'],
   gateway_misconfigured: [
     403,
     "The gateway's URL has an unknown service or a mistyped role check. Correct it.",

@@ -1,7 +1,10 @@
 import { Injectable } from '@nestjs/common';
 import { AuditService } from '../../events/audit/audit.service.js';
+import { Clock } from '../../platform/common/clock.js';
+import { ApiError } from '../../platform/common/errors.js';
 import { Log } from '../../platform/common/log.js';
 import { Metrics } from '../../platform/common/metrics.js';
+import { Settings } from '../../platform/config/settings.js';
 import { Database } from '../../platform/database/database.js';
 import {
   type AppleCode,
@@ -23,13 +26,29 @@ export class SelfDeletionService {
     private readonly audit: AuditService,
     private readonly metrics: Metrics,
     private readonly log: Log,
+    private readonly settings: Settings,
+    private readonly clock: Clock,
   ) {}
+
+  /** Enforces `ACCOUNT_DELETION_WINDOW`. A refresh does not count as a sign-in. */
+  async requireRecentSignIn(sessionId: string): Promise<void> {
+    const { deletionWindow } = this.settings.sessions;
+    if (deletionWindow === undefined) return;
+    const session = await this.sessions.findLive(sessionId);
+    if (!session) throw new ApiError('invalid_token');
+    if (this.clock.now() - session.created_at > deletionWindow)
+      throw new ApiError(
+        'sign_in_again',
+        'Deleting the account needs a recent sign-in. Sign in again first.',
+      );
+  }
 
   /**
    * The user is deleted even if `code` is missing or Apple fails. Returns what happened to Apple's token, or
    * undefined if the user had no Apple identity.
    */
   async delete(target: Required<Target>, code?: AppleCode): Promise<RevocationOutcome | undefined> {
+    await this.requireRecentSignIn(target.sessionId);
     const clientId = code && (code.clientId ?? (await this.sessions.findLive(target.sessionId))?.client_id);
     const apple: { sub?: string } = {};
     // We delete first. Apple answers a revocation with `consent-revoked`, which would end this session and so
