@@ -26,6 +26,7 @@ import {
   checkWebhooks,
 } from './features.js';
 import { attempt, type Finding, messageOf } from './findings.js';
+import { checkServices } from './services.js';
 
 type Result = Partial<Finding>;
 
@@ -162,6 +163,7 @@ export async function diagnose(caller: Caller): Promise<Finding[]> {
   ]);
   return [
     { check: 'settings', result: 'pass', detail: '', ...checkSettings(settings) },
+    ...checkServices(settings),
     ...(await checkLink(settings)),
     ...stored,
     ...google,

@@ -10,6 +10,7 @@ import { inspectAppleIdToken, inspectAppleNotification } from './apple.js';
 import { type Finding, judged } from './findings.js';
 import { askTokeninfo, inspectIdToken, inspectSecurityEvent } from './google-tokens.js';
 import { inspectAccessToken, inspectCredential } from './own-tokens.js';
+import { kindOfAccessToken } from './services.js';
 
 export interface Inspection {
   kind: string;
@@ -42,7 +43,11 @@ async function examine(settings: Settings, token: string, nonce: string | undefi
   const jws = parseJws(token);
   if (!jws) return unusable('unknown', 'This is no token that we know. Check that it was copied whole.');
   if (jws.header.typ === ACCESS_TOKEN_TYPE)
-    return { kind: 'access token', ...jws, checks: await inspectAccessToken(settings, token) };
+    return {
+      kind: kindOfAccessToken(settings, jws.claims),
+      ...jws,
+      checks: await inspectAccessToken(settings, token),
+    };
   if (namesAppleAsIssuer(jws)) {
     return 'events' in jws.claims
       ? { kind: 'Apple notification', ...jws, checks: await inspectAppleNotification(token, jws, settings) }

@@ -4,8 +4,11 @@ import type { SessionKind } from '../../sessions/session.entity.js';
 import { SessionsService } from '../../sessions/sessions.service.js';
 import { type AccessTokenFault, AccessTokensService } from '../../sessions/tokens/access-tokens.service.js';
 import { KeyringService } from '../../sessions/tokens/keyring.service.js';
+import { MachineTokensService } from '../../sessions/tokens/machine-tokens.service.js';
+import { isUserToken } from '../../sessions/tokens/token-kinds.js';
 import { withServices } from '../standalone/with-modules.js';
 import { type Finding, judged } from './findings.js';
+import { describeUse } from './services.js';
 
 const SESSION_OVER =
   'The session has ended or expired; `tokensignin audit --user` may say why. Sign in again.';
@@ -17,7 +20,8 @@ const REMEDIES: Record<AccessTokenFault, string> = {
   key: 'Its key is not in this database: it is from another deployment, or was withdrawn or retired. Refresh.',
   signature: 'The token was changed after it was signed.',
   issuer: 'Its iss is not PUBLIC_URL. Use the settings of the service that issued it.',
-  audience: 'Its aud is not TOKEN_AUDIENCE. Use the settings of the service that issued it.',
+  audience:
+    'Its aud is neither TOKEN_AUDIENCE nor the audience of a service. Use the settings of the service that issued it.',
 };
 
 export function inspectAccessToken(settings: Settings, token: string): Promise<Finding[]> {
@@ -31,11 +35,19 @@ export function inspectAccessToken(settings: Settings, token: string): Promise<F
       if (access === check) break;
     }
     if (typeof access === 'string') return findings;
-    const user = await services.get(SessionsService).userOf(access.claims.sid);
+    findings.push(
+      ...describeUse(settings, access),
+      judged('expiry', !tokens.hasExpired(access), 'The token has expired. Get a new one.'),
+    );
+    if (isUserToken(access)) {
+      const user = await services.get(SessionsService).userOf(access.claims.sid);
+      return [...findings, judged('session', user !== undefined, SESSION_OVER)];
+    }
+    const machines = services.get(MachineTokensService);
     return [
       ...findings,
-      judged('expiry', !tokens.hasExpired(access), 'The token has expired. Refresh it.'),
-      judged('session', user !== undefined, SESSION_OVER),
+      judged('caller', machines.isStillAllowed(access), "Its audience is no longer in its caller's CALLS."),
+      judged('revocation', !(await machines.isInLog(access)), 'The token was revoked. Get a new one.'),
     ];
   });
 }

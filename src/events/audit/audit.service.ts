@@ -17,7 +17,7 @@ export const auditQuerySchema = z.object({
   type: z.enum(AUDIT_TYPES, `must be one of ${AUDIT_TYPES.join(', ')}`).optional(),
   actor: storableText(255)
     .optional()
-    .describe(`One of ${ACTOR_KINDS.join(', ')}; or an administrator's user ID.`),
+    .describe(`One of ${ACTOR_KINDS.join(', ')}; an administrator's user ID; or \`service/<name>\`.`),
   ...period,
   cursor: z
     .string()

@@ -73,7 +73,9 @@ export class SessionAuthService {
   claimedSession({ headers, body }: FastifyRequest, by: 'refresh-token' | 'cookie'): string | undefined {
     if (by === 'cookie') return this.credentials.sessionsOf(this.cookie.read(headers))[0];
     const fields = isJsonObject(body) ? body : {};
-    if (fields.grant_type === TOKEN_EXCHANGE || fields.grant_type === 'client_credentials')
+    if (fields.grant_type === 'client_credentials')
+      return this.grantOwner(this.operators.serviceOf(headers.authorization, fields), undefined);
+    if (fields.grant_type === TOKEN_EXCHANGE)
       return this.grantOwner(this.operators.serviceOf(headers.authorization, fields), fields.subject_token);
     const token = fields.refresh_token;
     return typeof token === 'string' ? this.credentials.decode('app', token)?.sessionId : undefined;

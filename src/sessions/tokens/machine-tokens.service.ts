@@ -1,11 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import { Injectable } from '@nestjs/common';
+import { InjectRepository } from '@nestjs/typeorm';
+import { Repository } from 'typeorm';
 import { AuditService } from '../../events/audit/audit.service.js';
 import { Clock, CLOCK_SKEW, SECOND } from '../../platform/common/clock.js';
 import { newId } from '../../platform/common/random.js';
 import { Settings } from '../../platform/config/settings.js';
 import { Database } from '../../platform/database/database.js';
 import { FreshnessService } from '../revocations/freshness.service.js';
+import { LogEntry } from '../revocations/log-entry.entity.js';
 import { RevocationLogService } from '../revocations/revocation-log.service.js';
 import { RevocationViewService } from '../revocations/revocation-view.service.js';
 import { AccessTokensService } from './access-tokens.service.js';
@@ -19,6 +22,7 @@ import { type MachineToken, serviceSubject } from './token-kinds.js';
 @Injectable()
 export class MachineTokensService {
   constructor(
+    @InjectRepository(LogEntry) private readonly entries: Repository<LogEntry>,
     private readonly tokens: AccessTokensService,
     private readonly keyring: KeyringService,
     private readonly freshness: FreshnessService,
@@ -51,6 +55,11 @@ export class MachineTokensService {
   /** Whether the settings still let the token's caller call its audience. */
   isStillAllowed({ claims }: MachineToken): boolean {
     return this.settings.services.named(claims.client_id)?.calls.includes(claims.aud) === true;
+  }
+
+  /** Asks the database whether the token was revoked. It is for commands, which do not keep the log in memory. */
+  isInLog({ claims }: MachineToken): Promise<boolean> {
+    return this.entries.existsBy({ kind: 'session', subject: claims.sid });
   }
 
   async revoke({ claims }: MachineToken, ip: string | null): Promise<void> {

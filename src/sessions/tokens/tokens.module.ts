@@ -3,6 +3,7 @@ import { JwtModule } from '@nestjs/jwt';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { AuditModule } from '../../events/audit/audit.module.js';
 import { SecretsModule } from '../../platform/common/secrets.module.js';
+import { LogEntry } from '../revocations/log-entry.entity.js';
 import { RevocationsModule } from '../revocations/revocations.module.js';
 import { AccessTokensService } from './access-tokens.service.js';
 import { KeyRotationService } from './key-rotation.service.js';
@@ -22,7 +23,7 @@ const providers = [
 @Module({
   imports: [
     JwtModule.register({}),
-    TypeOrmModule.forFeature([StoredKey]),
+    TypeOrmModule.forFeature([LogEntry, StoredKey]),
     SecretsModule,
     AuditModule,
     RevocationsModule,
