@@ -14,6 +14,7 @@ import { moving } from './moving.js';
 import { paired } from './paired.js';
 import { propagation } from './propagation.js';
 import { scale } from './scale.js';
+import { services } from './services.js';
 import { throughput } from './throughput.js';
 import { bursts } from './bursts.js';
 import { webhooks } from './webhooks.js';
@@ -26,6 +27,7 @@ const PARTS = {
   everyone,
   throughput,
   paired,
+  services,
   library,
   scale,
   memory,
