@@ -2,6 +2,7 @@ import { execFile, execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { AUDIENCES, exchange, SERVICES, tokenFrom } from '../support/services.js';
 import { scratch } from '../support/settings.js';
 import { useFreshWorlds } from '../support/world.js';
 import { describeWith, findPrograms } from './tools.js';
@@ -22,22 +23,26 @@ describeWith({ go: GO, 'golang-github-coreos-go-oidc-dev': LIBRARY }, "Debian's 
     });
   });
 
-  const validate = (issuer, token) =>
+  const validate = (issuer, token, audience = issuer) =>
     new Promise((resolve) => {
-      execFile(program, [issuer], { env: {}, timeout: 30_000 }, (_, out, err) =>
+      execFile(program, [issuer, audience], { env: {}, timeout: 30_000 }, (_, out, err) =>
         resolve(out || err),
       ).stdin.end(token);
     });
 
   test.each(['ES256', 'RS256'])(
-    'takes a token under %s by discovery alone, and no forged one',
+    'takes a token under %s by discovery alone, a narrowed one only for its audience, and no forged one',
     async (algorithm) => {
-      const { api, origin } = await freshWorld('sqlite', { TOKEN_ALGORITHM: algorithm });
+      const { api, origin } = await freshWorld('sqlite', { TOKEN_ALGORITHM: algorithm, ...SERVICES });
       const [{ access_token: token, user }, other] = [await api.signIn(), await api.signIn()];
       expect(await validate(origin, token)).toBe(user.id);
       expect(await validate(origin, token.replace(/[^.]+$/, other.access_token.split('.')[2]))).toContain(
         'failed to verify',
       );
+      const narrowed = await tokenFrom(exchange(api, token, 'orders'));
+      expect(await validate(origin, narrowed, AUDIENCES.orders)).toBe(user.id);
+      for (const audience of [AUDIENCES.payments, origin])
+        expect(await validate(origin, narrowed, audience)).toContain('expected audience');
     },
   );
 });

@@ -6,6 +6,7 @@ import { claimsOf, Client, eventually, outcome } from '../support/client.js';
 import { asApp } from '../support/linking.js';
 import { ServiceProcess } from '../support/processes.js';
 import { buildRelease, RELEASE } from '../support/release.js';
+import { AUDIENCES, clientCredentials, exchange, SERVICES, tokenFrom } from '../support/services.js';
 import { ENGINES, scratch, SERVICE, testSettings, WEB_CLIENT } from '../support/settings.js';
 import { CHROMIUM, launchChromium, openPage } from './chromium.js';
 import { caddy, nginx } from './gateways.js';
@@ -148,6 +149,27 @@ describeWith(tools, 'the last release', () => {
       const later = await api.signIn({ sub: other.sub });
       expect((await verifier.verify(later.access_token)).sid).toBe(later.sid);
     });
+  });
+
+  test('has a verifier that accepts a narrowed token only for its audience, and never a machine token', async () => {
+    const issuer = 'http://localhost';
+    const api = await start(await testSettings('sqlite', google, { PUBLIC_URL: issuer, ...SERVICES }));
+    const { createVerifier } = await import(join(root, 'dist/verifier/index.js'));
+    const [orders, ...others] = [AUDIENCES.orders, AUDIENCES.payments, issuer].map((audience) => {
+      const verifier = createVerifier({ issuer, audience, serviceUrl: api.url, ...SERVICE });
+      cleanUps.push(() => verifier.close());
+      return verifier;
+    });
+    await Promise.all([orders, ...others].map((verifier) => verifier.ready()));
+    const refuses = (verifier, token) =>
+      expect(verifier.verify(token)).rejects.toMatchObject({ status: 401 });
+    const { access_token: general, user } = await api.signIn();
+    const narrowed = await tokenFrom(exchange(api, general, 'orders'));
+    expect((await orders.verify(narrowed)).sub).toBe(user.id);
+    for (const verifier of others) await refuses(verifier, narrowed);
+    await refuses(orders, await tokenFrom(clientCredentials(api, 'nightly-job', 'orders')));
+    await api.post('/v1/auth/logout', { token: general });
+    await eventually(() => refuses(orders, narrowed));
   });
 
   describe.each([

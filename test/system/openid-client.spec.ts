@@ -1,4 +1,6 @@
 import * as openid from 'openid-client';
+import { claimsOf } from '../support/client.js';
+import { AUDIENCES, EXCHANGE, SERVICES } from '../support/services.js';
 import { SERVICE } from '../support/settings.js';
 import { caddy } from './gateways.js';
 import { useSite } from './site.js';
@@ -8,7 +10,7 @@ import { describeWith } from './tools.js';
 const execute = [openid.allowInsecureRequests];
 
 function clientSuite(prefix) {
-  const site = useSite(caddy, prefix, { REFRESH_GRACE: '0' });
+  const site = useSite(caddy, prefix, { REFRESH_GRACE: '0', ...SERVICES });
   const discover = (algorithm) =>
     openid.discovery(new URL(site.issuer), 'my-app', undefined, openid.None(), { execute, algorithm });
 
@@ -56,6 +58,42 @@ function clientSuite(prefix) {
     expect(await openid.tokenIntrospection(config, 'not-a-token')).toEqual({ active: false });
     const impostor = await asService(openid[method], 'wrong');
     await expect(openid.tokenIntrospection(impostor, access_token)).rejects.toMatchObject({ status: 401 });
+  });
+
+  const exchange = (config, token, resource) =>
+    openid.genericGrantRequest(config, EXCHANGE.grant_type, {
+      subject_token: token,
+      subject_token_type: EXCHANGE.subject_token_type,
+      resource,
+    });
+
+  test('narrows a token by refresh and by exchange, and understands a refused target', async () => {
+    const config = await discover();
+    const { access_token, refresh_token, sid } = await site.auth.signIn();
+    await expect(
+      openid.refreshTokenGrant(config, refresh_token, { resource: 'https://unknown.test' }),
+    ).rejects.toMatchObject({ error: 'invalid_target' });
+    for (const tokens of [
+      await openid.refreshTokenGrant(config, refresh_token, { resource: AUDIENCES.orders }),
+      await exchange(config, access_token, AUDIENCES.orders),
+    ])
+      expect(claimsOf(tokens.access_token)).toMatchObject({ aud: AUDIENCES.orders, sid });
+  });
+
+  test.each(['ClientSecretBasic', 'ClientSecretPost'])('gets tokens as a service with %s', async (method) => {
+    const authentication = openid[method](SERVICE.clientSecret);
+    const config = await openid.discovery(new URL(site.issuer), 'orders', undefined, authentication, {
+      execute,
+    });
+    const machine = await openid.clientCredentialsGrant(config, { resource: AUDIENCES.payments });
+    expect(claimsOf(machine.access_token)).toMatchObject({ aud: AUDIENCES.payments, sub: 'service/orders' });
+    const received = await site.auth.present(await site.auth.mint(), { resource: AUDIENCES.orders });
+    const onward = await exchange(config, received.body.access_token, AUDIENCES.payments);
+    expect(claimsOf(onward.access_token)).toMatchObject({
+      aud: AUDIENCES.payments,
+      sub: received.body.user.id,
+      act: { sub: 'service/orders' },
+    });
   });
 
   test.each(['access_token', 'refresh_token'])('ends a session by revoking its %s', async (kind) => {

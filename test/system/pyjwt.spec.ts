@@ -4,6 +4,7 @@ import { Emulator } from '../../src/emulator/emulator.js';
 import { claimsOf, headerOf } from '../support/client.js';
 import { freePort } from '../support/ports.js';
 import { ServiceProcess } from '../support/processes.js';
+import { AUDIENCES, exchange, SERVICES, tokenFrom } from '../support/services.js';
 import { testSettings, WEB_CLIENT } from '../support/settings.js';
 import { describeWith, findPrograms } from './tools.js';
 
@@ -21,7 +22,12 @@ describeWith({ 'python3 with PyJWT and cryptography': PYTHON }, 'PyJWT', () => {
     beforeAll(async () => {
       google = await Emulator.start({ clientIds: [WEB_CLIENT] });
       const PORT = String(await freePort());
-      const settings = { PORT, PUBLIC_URL: `http://127.0.0.1:${PORT}`, TOKEN_ALGORITHM: algorithm };
+      const settings = {
+        PORT,
+        PUBLIC_URL: `http://127.0.0.1:${PORT}`,
+        TOKEN_ALGORITHM: algorithm,
+        ...SERVICES,
+      };
       service = await ServiceProcess.start(await testSettings('postgres', google, settings), google);
     });
 
@@ -31,8 +37,10 @@ describeWith({ 'python3 with PyJWT and cryptography': PYTHON }, 'PyJWT', () => {
     });
 
     // An empty environment, so that no proxy setting takes the request off loopback.
-    const validate = (input) =>
-      JSON.parse(execFileSync(PYTHON, [SCRIPT, service.url, algorithm], { input, env: {}, timeout: 30_000 }));
+    const validate = (input, audience = service.url) =>
+      JSON.parse(
+        execFileSync(PYTHON, [SCRIPT, service.url, algorithm, audience], { input, env: {}, timeout: 30_000 }),
+      );
 
     test('validates an access token from the JWKS', async () => {
       const { access_token, user, sid } = await service.signIn();
@@ -43,6 +51,14 @@ describeWith({ 'python3 with PyJWT and cryptography': PYTHON }, 'PyJWT', () => {
         email: user.email,
         roles: [],
       });
+    });
+
+    test('accepts a narrowed token only for its audience', async () => {
+      const { access_token, user } = await service.signIn();
+      const narrowed = await tokenFrom(exchange(service, access_token, 'orders'));
+      expect(validate(narrowed, AUDIENCES.orders).claims.sub).toBe(user.id);
+      for (const audience of [AUDIENCES.payments, service.url])
+        expect(validate(narrowed, audience)).toEqual({ error: 'InvalidAudienceError' });
     });
 
     test('refuses one whose claims were changed', async () => {

@@ -1,4 +1,4 @@
-// Validates the token on standard input with go-oidc, given only the issuer, and prints its subject.
+// Validates the token on standard input with go-oidc, given only the issuer and the audience, and prints its subject.
 package main
 
 import (
@@ -25,7 +25,7 @@ func main() {
 		log.Fatal(err)
 	}
 	raw, _ := io.ReadAll(os.Stdin)
-	token, err := provider.Verifier(&oidc.Config{ClientID: issuer, SupportedSigningAlgs: discovered.Algorithms}).Verify(ctx, string(raw))
+	token, err := provider.Verifier(&oidc.Config{ClientID: os.Args[2], SupportedSigningAlgs: discovered.Algorithms}).Verify(ctx, string(raw))
 	if err != nil {
 		log.Fatal(err)
 	}
