@@ -92,7 +92,7 @@ export class IdentityPagesController {
     @Param('provider', { schema: providerSchema }) provider: Provider,
     @Visited() visit: Visit,
   ): Promise<string | undefined> {
-    let notice: Notice = 'unlinked';
+    let notice = 'unlinked' as Notice;
     try {
       await this.identities.remove(id, provider, visit.actor, (user) => {
         if (!identityOf(user, provider)) notice = 'already-unlinked';

@@ -138,7 +138,7 @@ export class UserPagesController {
   @Post(':id/delete')
   @StaffForm('delete a user', OWN_USER, PAGE_VERSION)
   async delete(@Param('id') userId: string, @Visited() visit: Visit): Promise<string | undefined> {
-    let keepsBan = false;
+    let keepsBan = false as boolean;
     const check = ({ disabled }: UserAccount): void => {
       // The page said whether the user can sign up again, which depends on this.
       const message = `This user is now ${disabled ? 'disabled' : 'enabled'}. Confirm again to delete them.`;

@@ -42,7 +42,7 @@ export class IdentityOperationsService {
   async replace(name: string, { provider, subject }: IdentityKey, deletesOther: boolean): Promise<Replaced> {
     const userId = await this.names.userId(name, { grants: true });
     let before: IdentityKey[] = [];
-    let ownerId: string | null = null;
+    let ownerId = null as string | null;
     const check = (user: UserAccount, owner: Account): void => {
       [before, ownerId] = [user.identities, owner.id];
       if (deletesOther || !hasUser(owner) || owner.id === userId) return;
