@@ -43,7 +43,8 @@ export class SeenEventsStore {
     const [last] = await this.database
       .inQueue('check', this.seen)
       .find({ order: { received_at: 'DESC' }, take: 1 });
-    return last?.received_at ?? null;
+    // Apple's notifications are stored with 0, because they say nothing about Google's stream.
+    return last && last.received_at > 0 ? last.received_at : null;
   }
 
   async health(now: number): Promise<Health> {
