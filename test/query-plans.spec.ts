@@ -92,7 +92,8 @@ describe.each(ENGINES)('query plans on %s', (engine) => {
       const readsFirstRows =
         engine === 'sqlite' && /FROM "\w+" "\w+" ORDER BY \S+[_"](id|seq|received_at)" \w+ LIMIT/.test(text);
       const asksForAnyRow = /EXISTS \(SELECT 1 FROM "\w+" "\w+"\)/.test(text);
-      if (!readsFirstRows && !asksForAnyRow && plan.some((step) => scan.test(step)))
+      const readsPartialIndex = engine === 'sqlite' && /^SELECT subject .* ORDER BY user_id LIMIT/.test(text);
+      if (!readsFirstRows && !asksForAnyRow && !readsPartialIndex && plan.some((step) => scan.test(step)))
         scans.push({ text, plan });
     }
     expect(scans).toEqual([]);

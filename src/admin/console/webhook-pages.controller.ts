@@ -42,9 +42,9 @@ export class WebhookPagesController {
     this.layout.done(visit, '/webhooks', 'retried');
   }
 
-  @Post('webhooks/:name/send-now')
+  @Post('webhooks/:id/send-now')
   @StaffForm("end an endpoint's pause, and send its waiting events now")
-  async sendNow(@Param('name') name: string, @Visited() visit: Visit): Promise<void> {
+  async sendNow(@Param('id') name: string, @Visited() visit: Visit): Promise<void> {
     await this.webhooks.sendNow(name, visit.actor);
     this.layout.done(visit, '/webhooks', 'retried');
   }
