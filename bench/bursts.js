@@ -4,13 +4,13 @@ import { atLeast, ms, percent, printLoads, printTable } from './lib/report.js';
 import * as send from './lib/requests.js';
 import { range } from './lib/rig.js';
 
-const WAVE = 2000;
+const BURST = 2000;
 const accepted = (reply) => expectStatus(reply, 202);
 
 export async function bursts(rig, { rounds, engines }) {
   const turns = [];
   for (const round of range(rounds + 2)) {
-    const people = range(WAVE, round * WAVE);
+    const people = range(BURST, round * BURST);
     turns.push({
       idTokens: await rig.idTokens(people),
       events: (await rig.hijackings(people)).map(send.securityEvent),
@@ -39,13 +39,13 @@ export async function bursts(rig, { rounds, engines }) {
     const last = turns.at(-1);
     await send.signInAll(server, last.idTokens, true);
     // Any reply but 202 fails the run.
-    const wave = await drive(server, {
-      connections: WAVE,
-      count: WAVE,
+    const burst = await drive(server, {
+      connections: BURST,
+      count: BURST,
       next: (index) => last.events[index],
       check: accepted,
     });
-    rows.push([engine, wave.count, ms(wave.p50), ms(wave.max)]);
+    rows.push([engine, burst.count, ms(burst.p50), ms(burst.max)]);
     await server.stop();
   }
   printLoads(results);

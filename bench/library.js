@@ -1,7 +1,7 @@
 // The verifier library against plain jose, in this process, on 200,000 real tokens in random order.
 import { importJWK, jwtVerify } from 'jose';
 import { createVerifier } from '../dist/verifier/index.js';
-import { CROWD, startCrowd } from './lib/many-credentials.js';
+import { LIVE_TOKENS, startWithLiveTokens } from './lib/many-credentials.js';
 import { median } from './lib/load.js';
 import { atLeast, percent, printTable, times, whole } from './lib/report.js';
 import { ISSUER, range, SERVICE } from './lib/rig.js';
@@ -10,18 +10,18 @@ import { ISSUER, range, SERVICE } from './lib/rig.js';
 const [TURN, TURNS] = [20, 150];
 
 export async function library(rig, { rounds }) {
-  const { server, tokens } = await startCrowd(rig);
+  const { server, tokens } = await startWithLiveTokens(rig);
   const key = await importJWK(await server.jwk());
   const expected = { issuer: ISSUER, audience: ISSUER };
   const [warm, cold] = range(2).map(() =>
     createVerifier({ ...expected, serviceUrl: server.url, ...SERVICE }),
   );
   await Promise.all([warm.ready(), cold.ready()]);
-  for (let from = 0; from < CROWD; from += 100)
+  for (let from = 0; from < LIVE_TOKENS; from += 100)
     await Promise.all(tokens.slice(from, from + 100).map((token) => warm.verify(token)));
 
   let unseen = 0;
-  const any = () => Math.floor(Math.random() * CROWD);
+  const any = () => Math.floor(Math.random() * LIVE_TOKENS);
   const cases = {
     'jose, with the key already imported': [
       any,

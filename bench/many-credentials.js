@@ -1,5 +1,5 @@
-// Checks with a crowd of live tokens and cookies, in random order, beside bare node:http and HAProxy.
-import { CROWD, startCrowd } from './lib/many-credentials.js';
+// Checks with many live tokens and cookies, in random order, beside bare node:http and HAProxy.
+import { LIVE_TOKENS, startWithLiveTokens } from './lib/many-credentials.js';
 import { alternate, drive, expectStatus } from './lib/load.js';
 import { atLeast, atMost, percent, printLoads, printTable, times, whole } from './lib/report.js';
 import * as send from './lib/requests.js';
@@ -99,7 +99,7 @@ async function withCookies(rig, engine, server, bare, checks) {
 }
 
 export async function manyCredentials(rig, { rounds, engines }) {
-  const { server, tokens } = await startCrowd(rig);
+  const { server, tokens } = await startWithLiveTokens(rig);
   const checks = tokens.map(send.verify);
   const bare = await rig.peer('bare', {});
   const targets = await withTokens(rig, server, checks, bare, rounds);
@@ -107,7 +107,7 @@ export async function manyCredentials(rig, { rounds, engines }) {
   const rows = [];
   for (const engine of engines) {
     // On SQLite, the replica that holds the 200,000 tokens too.
-    const replica = engine === 'sqlite' ? server : await rig.service(await seeded(rig, engine, CROWD));
+    const replica = engine === 'sqlite' ? server : await rig.service(await seeded(rig, engine, LIVE_TOKENS));
     const { row, targets: its } = await withCookies(rig, engine, replica, bare, checks);
     rows.push(row);
     targets.push(...its);

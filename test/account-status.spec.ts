@@ -121,7 +121,7 @@ describe.each(ENGINES)("the runbook's restore on %s", (engine) => {
     return () => ({ DATABASE_URL: `${env.DATABASE_URL}_backup` });
   }
 
-  test('carries over deletions and standing', async () => {
+  test('carries over deletions and account status', async () => {
     // Commands have the real clock, and an import refuses a cut-off in its future.
     clock.reset();
     clock.advance(-60_000);

@@ -23,7 +23,7 @@ async function deliverAll(api, tokens) {
   return outcomes;
 }
 
-describe.each(ENGINES)('a wave of events on %s', (engine) => {
+describe.each(ENGINES)('a burst of events on %s', (engine) => {
   test('2,000 at once all get 202, and each is applied and audited once', async () => {
     const { api, google } = await freshWorld(engine);
     const sessions = await signInMany(api, 50);
@@ -102,7 +102,7 @@ test('on postgres, an account that someone has locked holds up no other event', 
   expect([outcome(await waiting), await api.isLive(locked)]).toEqual(['202', false]);
 });
 
-test('on postgres, two replicas that get the same wave in opposite orders apply it once', async () => {
+test('on postgres, two replicas that get the same burst in opposite orders apply it once', async () => {
   const world = await freshWorld('postgres');
   const other = await world.addReplica();
   const tokens = await mintAll(

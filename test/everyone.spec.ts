@@ -18,7 +18,7 @@ async function addCrowd(api) {
     absolute_expires_at, access_expires_at`;
   await api.sql(
     `WITH RECURSIVE n (i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ${MAX_ANNOUNCED})
-     INSERT INTO sessions (id, ${copied}) SELECT 'crowd-' || i, ${copied} FROM n, sessions WHERE id = ?`,
+     INSERT INTO sessions (id, ${copied}) SELECT 'copy-' || i, ${copied} FROM n, sessions WHERE id = ?`,
     sid,
   );
   return MAX_ANNOUNCED + 1;

@@ -55,7 +55,7 @@ describe.each(ENGINES)('the revocation feed on %s', (engine) => {
     await waiting(api, 0);
   });
 
-  test('sends a wave as lines to a follower that takes them, with no gap and no repeat', async () => {
+  test('sends a burst as lines to a follower that takes them, with no gap and no repeat', async () => {
     const { api } = await freshWorld(engine);
     const sessions = await Promise.all(Array.from({ length: 60 }, () => api.signIn()));
     let { cursor } = (await api.feed()).body;

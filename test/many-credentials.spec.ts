@@ -52,7 +52,7 @@ describe('the cache of tokens', () => {
   });
 });
 
-describe.each(ENGINES)('a crowd of cookies on %s', (engine) => {
+describe.each(ENGINES)('many cookies on %s', (engine) => {
   test('after a restart, is renewed in groups, and each is its own user', async () => {
     const { api } = await freshWorld(engine);
     const cookies = await many(200, (_, index) => api.signInBrowser({ email: `${index}@example.com` }));

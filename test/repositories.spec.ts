@@ -45,7 +45,7 @@ describe.each(ENGINES)('an injected repository on %s', (engine) => {
 
   // Left to itself on SQLite, TypeORM acknowledges each of these writes within the doomed transaction.
   describe.each([
-    ['a unit of work', (work) => database.transaction((tx) => work(tx.use(repository)))],
+    ['a transaction', (work) => database.transaction((tx) => work(tx.use(repository)))],
     [
       "a transaction of TypeORM's",
       (work) => repository.manager.transaction((it) => work(it.withRepository(repository))),

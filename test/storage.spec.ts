@@ -79,7 +79,7 @@ describe.each(ENGINES)('the database on %s', (engine) => {
     expect(seen).toEqual([['a']]);
   });
 
-  test('a lane that is never empty does not hold up another', async () => {
+  test('a queue that is never empty does not hold up another', async () => {
     let [served, rounds] = [false, 0];
     const flood = Array.from({ length: 50 }, async () => {
       while (!served && rounds++ < 5000) {
@@ -103,7 +103,7 @@ describe.each(ENGINES)('the database on %s', (engine) => {
   });
 
   test.each(['routine', 'signOut'])(
-    'a full %s lane refuses more at once, and a revocation still goes ahead of it',
+    'a full %s queue refuses more at once, and a revocation still goes ahead of it',
     async (flooded) => {
       const done = [];
       const run = (name, queue) =>

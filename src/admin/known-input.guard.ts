@@ -8,7 +8,10 @@ export const Reads = Reflector.createDecorator<{ query?: string[]; body?: true }
 
 const CACHE_BUSTER = /^(_|\d[\d.]*|_?(t|ts|v|dc|cb|rand(om)?|timestamp|no[_-]?cache|cache[_-]?bust(er)?))$/i;
 
-/** An ignored `?emial=` would list everyone, and an ignored `user_id` would sign everyone out. */
+/**
+ * Refuses input that the route does not read. If it were ignored, a misspelt `?emial=` would list everyone, and a
+ * `user_id` sent to `end-all` would still sign everyone out.
+ */
 @Injectable()
 export class KnownInputGuard implements CanActivate {
   constructor(private readonly reflector: Reflector) {}
@@ -21,7 +24,7 @@ export class KnownInputGuard implements CanActivate {
       (name) => !known.includes(name) && !CACHE_BUSTER.test(name),
     );
     if (unknown !== undefined) {
-      // Anything longer or odder may be a secret in the wrong place.
+      // A longer or stranger name is not repeated in the error, because it may be a misplaced secret.
       const shown = /^[\w[\]-]{1,24}$/.test(unknown) ? `The parameter ${unknown}` : 'A parameter';
       throw new ApiError(
         'invalid_request',

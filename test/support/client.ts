@@ -49,7 +49,7 @@ export class Client {
       path: pathname.replace(/\/$/, '') + path,
       headers: Object.fromEntries(Object.entries(all).filter(([, value]) => value !== undefined)),
       agent: this.agent,
-      // Catches a hang, and is no measure of speed: on a busy machine a wave's last reply can take 20 s.
+      // Catches a hang, and is no measure of speed: on a busy machine a burst's last reply can take 20 s.
       timeout: 50_000,
     };
     return new Promise((resolve, reject) => {

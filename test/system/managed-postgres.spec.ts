@@ -38,7 +38,7 @@ describeWith(
       await pooler?.stop();
     });
 
-    test('a crowd signs in and refreshes, from the very first request', async () => {
+    test('many users sign in and refresh, from the very first request', async () => {
       const visit = async (index) => {
         const [here, there] = index % 2 ? [a, b] : [b, a];
         const [session, cookie] = [await here.signIn(), await here.signInBrowser()];

@@ -6,7 +6,7 @@ export const validIndexes = (schema: string): Sql =>
   sql`SELECT relname AS name FROM pg_index JOIN pg_class c ON c.oid = indexrelid JOIN pg_namespace n ON n.oid = relnamespace
     WHERE nspname = ${schema} AND indisvalid`;
 
-/** On a connection of its own, since it may take minutes. */
+/** Builds an index on a separate connection, because that may take minutes. */
 export async function buildConcurrently(
   url: string,
   schema: string,

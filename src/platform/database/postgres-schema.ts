@@ -3,10 +3,10 @@ import type { DataSource, QueryRunner } from 'typeorm';
 import { MIGRATIONS_TABLE, SchemaError } from './schema.js';
 import { setDefaultSchema } from './typeorm-internals.js';
 
-/** Any number, as long as every release uses the same. */
+/** The number itself does not matter, but every release must use the same one. */
 const ADVISORY_LOCK = 7_306_504_177;
 
-/** While a migration waits for a table, as behind a dump, running replicas queue behind it. So it gives way. */
+/** While a migration waits for a table, for example during a dump, running replicas wait behind it. So it gives up quickly. */
 const LOCK_TIMEOUT = 250;
 
 export interface WantedSchema {
@@ -18,7 +18,7 @@ export interface WantedSchema {
 export interface Home {
   schema: string;
   hasTables: boolean;
-  /** Whether the connection's own search path does not lead there. */
+  /** Whether we must set the search path, because the connection's own one starts with another schema. */
   needsPath: boolean;
   warning?: string;
 }
@@ -31,7 +31,7 @@ interface Survey {
   in_wanted: boolean;
 }
 
-/** Within a transaction only: behind a pooler, a session's setting would reach other programs' queries. */
+/** Sets the path for one transaction only. Behind a pooler, a setting for the session would affect other programs. */
 export const setPath = (schema: string): string => `SET LOCAL search_path = ${pg.escapeIdentifier(schema)}`;
 
 export async function findHome(source: DataSource, { name, ifElsewhere }: WantedSchema): Promise<Home> {

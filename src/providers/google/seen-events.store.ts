@@ -10,7 +10,7 @@ import { EVENT_MEMORY, type SecurityEventToken } from './security-event.js';
 import { SeenEvent } from './seen-event.entity.js';
 import { insertSeen } from './seen-events.sql.js';
 
-/** Which security events have come, on any replica. */
+/** Remembers which security events any replica has received. */
 @Injectable()
 export class SeenEventsStore {
   constructor(
@@ -18,7 +18,7 @@ export class SeenEventsStore {
     private readonly database: Database,
   ) {}
 
-  /** Notes the tokens, and gives those that have not come before. */
+  /** Records the tokens, and returns those that have not been received before. */
   async firstOf(
     tx: Transaction,
     tokens: SecurityEventToken[],
@@ -32,7 +32,7 @@ export class SeenEventsStore {
         received_at: now,
         expires_at: issuedAt * SECOND + EVENT_MEMORY,
       }))
-      // In one order, so that two replicas cannot deadlock.
+      // The rows are sorted, so that two replicas cannot deadlock.
       .sort((a, b) => (a.jti_hash < b.jti_hash ? -1 : 1));
     const inserted = await tx.query<Pick<SeenEvent, 'jti_hash'>>(insertSeen(rows));
     return new Set(inserted.flatMap((row) => byHash.get(row.jti_hash) ?? []));
