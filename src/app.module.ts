@@ -2,7 +2,6 @@ import { type DynamicModule, Module } from '@nestjs/common';
 import { MeModule } from './auth/me/me.module.js';
 import { AdminModule } from './admin/admin.module.js';
 import { AuthModule } from './auth/auth.module.js';
-import { ProviderReturnModule } from './auth/provider-return/provider-return.module.js';
 import { CommonModule, type Runtime } from './platform/common/common.module.js';
 import { ConsoleModule } from './admin/console/console.module.js';
 import { CrossAccountProtectionModule } from './cross-account-protection/cross-account-protection.module.js';
@@ -18,7 +17,6 @@ import { AccountPagesModule } from './account-pages/account-pages.module.js';
   imports: [
     AuthModule,
     MeModule,
-    ProviderReturnModule,
     CrossAccountProtectionModule,
     GatewayModule,
     AdminModule,

@@ -53,10 +53,11 @@ async function createApp(runtime: Runtime): Promise<NestFastifyApplication> {
 export async function startServer(runtime: Runtime): Promise<RunningServer> {
   const { settings, log } = runtime;
   for (const warning of settings.warnings) log.warn(warning);
-  if (settings.google.emulatorUrl) {
+  const emulators = { GOOGLE: settings.google.emulatorUrl, APPLE: settings.apple?.emulatorUrl };
+  for (const [provider, emulator] of Object.entries(emulators).filter(([, url]) => url)) {
     log.warn(
-      { emulator: settings.google.emulatorUrl },
-      'GOOGLE_EMULATOR_URL IS SET: whoever reaches the emulator can sign in as anyone. Never use it with real users.',
+      { emulator },
+      `${provider}_EMULATOR_URL IS SET: whoever reaches the emulator can sign in as anyone. Never use it with real users.`,
     );
   }
   const app = await createApp(runtime);

@@ -5,7 +5,7 @@ import { LifecycleModule } from '../sessions/lifecycle/lifecycle.module.js';
 import { SelfDeletionModule } from '../sessions/lifecycle/self-deletion.module.js';
 import { AuditModule } from '../events/audit/audit.module.js';
 import { GoogleModule } from '../providers/google/google.module.js';
-import { BrandingModule } from '../http/pages/branding.service.js';
+import { BrandingModule } from '../http/pages/branding.module.js';
 import { SessionsModule } from '../sessions/sessions.module.js';
 import { IdentityFormsController } from './identity-forms.controller.js';
 import { PagesController } from './pages.controller.js';
@@ -25,5 +25,6 @@ import { SignInPagesService } from './sign-in-pages.service.js';
   ],
   controllers: [PagesController, IdentityFormsController],
   providers: [PagesService, SignInPagesService],
+  exports: [PagesService],
 })
 export class AccountPagesModule {}

@@ -1,5 +1,7 @@
 import { Module } from '@nestjs/common';
 import { AccessModule } from '../http/access/access.module.js';
+import { FlowsModule } from '../http/flows/flows.module.js';
+import { BrandingModule } from '../http/pages/branding.module.js';
 import { LifecycleModule } from '../sessions/lifecycle/lifecycle.module.js';
 import { AppleModule } from '../providers/apple/apple.module.js';
 import { GoogleModule } from '../providers/google/google.module.js';
@@ -11,11 +13,21 @@ import { AuthService } from './auth.service.js';
 import { GoogleIdTokenStrategy } from './google-id-token.strategy.js';
 import { IdTokensService } from './id-tokens.service.js';
 import { OAuthController } from './oauth.controller.js';
+import { ProviderReturnController } from './provider-return/provider-return.controller.js';
 import { ServiceGrantsService } from './service-grants.service.js';
 
 @Module({
-  imports: [AccessModule, AppleModule, LifecycleModule, GoogleModule, SessionsModule, TokensModule],
-  controllers: [AuthController, OAuthController],
+  imports: [
+    AccessModule,
+    AppleModule,
+    BrandingModule,
+    FlowsModule,
+    LifecycleModule,
+    GoogleModule,
+    SessionsModule,
+    TokensModule,
+  ],
+  controllers: [AuthController, OAuthController, ProviderReturnController],
   providers: [
     AuthService,
     ServiceGrantsService,

@@ -15,8 +15,8 @@ export async function withIdentityOperations<T>(
 ): Promise<T> {
   const settings = await commandSettings();
   const { withServices } = await import('./standalone/with-modules.js');
-  const { IdentityOperationsModule, IdentityOperationsService } =
-    await import('./standalone/identity-operations.service.js');
+  const { IdentityOperationsModule } = await import('./standalone/identity-operations.module.js');
+  const { IdentityOperationsService } = await import('./standalone/identity-operations.service.js');
   return withServices(settings, (services) => work(services.get(IdentityOperationsService)), [
     IdentityOperationsModule,
   ]);

@@ -22,7 +22,8 @@ export async function administer<T>(
   const settings = await commandSettings();
   const { withModules, withServices } = await import('./standalone/with-modules.js');
   const { EmptySchemaError } = await import('../platform/database/schema.js');
-  const { OperationsService, OperationsModule } = await import('./standalone/operations.service.js');
+  const { OperationsModule } = await import('./standalone/operations.module.js');
+  const { OperationsService } = await import('./standalone/operations.service.js');
   return withServices(settings, (services) => work(services.get(OperationsService)), [
     OperationsModule,
   ]).catch((error: unknown) => {

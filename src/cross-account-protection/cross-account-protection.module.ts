@@ -3,7 +3,7 @@ import { AuditModule } from '../events/audit/audit.module.js';
 import { AppleModule } from '../providers/apple/apple.module.js';
 import { GoogleModule } from '../providers/google/google.module.js';
 import { LifecycleModule } from '../sessions/lifecycle/lifecycle.module.js';
-import { OutboxModule } from '../events/outbox/outbox.service.js';
+import { OutboxModule } from '../events/outbox/outbox.module.js';
 import { UsersModule } from '../users/users.module.js';
 import { AppleNotificationsController } from './apple-notifications.controller.js';
 import { CrossAccountProtectionController } from './cross-account-protection.controller.js';

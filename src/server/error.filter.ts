@@ -1,5 +1,4 @@
 import { type ArgumentsHost, Catch, type ExceptionFilter, HttpException } from '@nestjs/common';
-import { ModuleRef } from '@nestjs/core';
 import type { FastifyReply, FastifyRequest } from 'fastify';
 import { isJsonRequest } from '../http/access/route.decorator.js';
 import { ApiError, type ErrorCode } from '../platform/common/errors.js';
@@ -59,7 +58,7 @@ export function sendError(reply: FastifyReply, error: ApiError): void {
 /** Turns every error into a response in the format that its route uses: JSON, an HTML page or RFC 8935. */
 @Catch()
 export class ErrorFilter implements ExceptionFilter {
-  constructor(private readonly modules: ModuleRef) {}
+  constructor(private readonly pages: PagesService) {}
 
   catch(thrown: unknown, host: ArgumentsHost): void {
     const reply = host.switchToHttp().getResponse<FastifyReply>();
@@ -72,7 +71,7 @@ export class ErrorFilter implements ExceptionFilter {
     if (Number(request.headers['content-length']) <= MAX_DISCARDED) void reply.removeHeader('connection');
     if (error instanceof SecurityEventError || format === 'risc') sendEventError(reply, error);
     else if (format === 'page' ? !isJsonRequest(request) : request.is404 && isPageLoad(request))
-      this.modules.get(PagesService, { strict: false }).refuse(reply, error);
+      this.pages.refuse(reply, error);
     else sendError(reply, error);
   }
 }

@@ -1,7 +1,7 @@
 import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { AuditModule } from '../events/audit/audit.module.js';
-import { OutboxModule } from '../events/outbox/outbox.service.js';
+import { OutboxModule } from '../events/outbox/outbox.module.js';
 import { AccountStore } from './account.store.js';
 import { BansService } from './bans.service.js';
 import { Identity } from './identity.entity.js';

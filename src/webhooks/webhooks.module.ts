@@ -1,9 +1,9 @@
 import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { AuditModule } from '../events/audit/audit.module.js';
-import { OutboxModule } from '../events/outbox/outbox.service.js';
+import { OutboxModule } from '../events/outbox/outbox.module.js';
 import { WebhookEvent } from '../events/outbox/webhook-event.entity.js';
-import { JobsModule } from '../platform/jobs/jobs.service.js';
+import { JobsModule } from '../platform/jobs/jobs.module.js';
 import { RevocationsModule } from '../sessions/revocations/revocations.module.js';
 import { UsersModule } from '../users/users.module.js';
 import { EventQueueService } from './event-queue.service.js';

@@ -2,7 +2,7 @@ import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { AuditModule } from '../events/audit/audit.module.js';
 import { GoogleModule } from '../providers/google/google.module.js';
-import { JobsModule } from '../platform/jobs/jobs.service.js';
+import { JobsModule } from '../platform/jobs/jobs.module.js';
 import { LifecycleModule } from '../sessions/lifecycle/lifecycle.module.js';
 import { RevocationsModule } from '../sessions/revocations/revocations.module.js';
 import { Identity } from '../users/identity.entity.js';

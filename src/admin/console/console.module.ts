@@ -3,7 +3,7 @@ import { AccessModule } from '../../http/access/access.module.js';
 import { AuditModule } from '../../events/audit/audit.module.js';
 import { GoogleModule } from '../../providers/google/google.module.js';
 import { LifecycleModule } from '../../sessions/lifecycle/lifecycle.module.js';
-import { BrandingModule } from '../../http/pages/branding.service.js';
+import { BrandingModule } from '../../http/pages/branding.module.js';
 import { SessionsModule } from '../../sessions/sessions.module.js';
 import { UsersModule } from '../../users/users.module.js';
 import { WebhooksModule } from '../../webhooks/webhooks.module.js';

@@ -1,9 +1,8 @@
-import { Injectable, Module } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import { COMMAND_LINE } from '../../events/audit/audit-entry.js';
 import { validate } from '../../platform/common/validation.js';
 import type { Provider } from '../../providers/verified-identity.js';
 import { IdentitiesService, requireUsable } from '../../sessions/lifecycle/identities.service.js';
-import { LifecycleModule } from '../../sessions/lifecycle/lifecycle.module.js';
 import { LifecycleService } from '../../sessions/lifecycle/lifecycle.service.js';
 import { type Account, hasUser, identityOf, type UserAccount } from '../../users/account.js';
 import { BansService } from '../../users/bans.service.js';
@@ -11,7 +10,6 @@ import { type BanPage, banQuerySchema } from '../../users/identity-views.js';
 import { type Identity, type IdentityKey, keyText } from '../../users/identity.entity.js';
 import { UserLookupService } from '../../users/user-lookup.service.js';
 import { type AdminUser, toAdminUser } from '../../users/user-views.js';
-import { UsersModule } from '../../users/users.module.js';
 
 export interface IdentityChange {
   user: AdminUser;
@@ -96,6 +94,3 @@ export class IdentityOperationsService {
     return this.bansService.lift(key, COMMAND_LINE);
   }
 }
-
-@Module({ imports: [LifecycleModule, UsersModule], providers: [IdentityOperationsService] })
-export class IdentityOperationsModule {}

@@ -1,9 +1,7 @@
-import { Injectable, Module } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import { COMMAND_LINE } from '../../events/audit/audit-entry.js';
-import { AuditModule } from '../../events/audit/audit.module.js';
 import { auditQuerySchema, AuditService } from '../../events/audit/audit.service.js';
 import { validate } from '../../platform/common/validation.js';
-import { LifecycleModule } from '../../sessions/lifecycle/lifecycle.module.js';
 import { EveryoneService } from '../../sessions/lifecycle/everyone.service.js';
 import {
   LifecycleService,
@@ -11,10 +9,8 @@ import {
   userChangeSchema,
 } from '../../sessions/lifecycle/lifecycle.service.js';
 import type { SessionSummary } from '../../sessions/session.js';
-import { SessionsModule } from '../../sessions/sessions.module.js';
 import { SessionsService } from '../../sessions/sessions.service.js';
 import { KeyRotationService, type Rotation } from '../../sessions/tokens/key-rotation.service.js';
-import { TokensModule } from '../../sessions/tokens/tokens.module.js';
 import {
   type InvitationPage,
   invitationQuerySchema,
@@ -24,7 +20,6 @@ import {
 import { InvitationsService } from '../../users/invitations.service.js';
 import { UserLookupService } from '../../users/user-lookup.service.js';
 import type { AdminUser } from '../../users/user-views.js';
-import { UsersModule } from '../../users/users.module.js';
 import { userQuerySchema } from '../../users/user-query.js';
 import { UsersService } from '../../users/users.service.js';
 import { allInvitations, withdrawAllInvitations } from './all-invitations.js';
@@ -101,9 +96,3 @@ export class OperationsService {
     return this.keys.rotate(COMMAND_LINE, compromised);
   }
 }
-
-@Module({
-  imports: [AuditModule, LifecycleModule, SessionsModule, TokensModule, UsersModule],
-  providers: [OperationsService],
-})
-export class OperationsModule {}

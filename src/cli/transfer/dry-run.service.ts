@@ -1,14 +1,13 @@
-import { Injectable, Module } from '@nestjs/common';
-import { InjectRepository, TypeOrmModule } from '@nestjs/typeorm';
+import { Injectable } from '@nestjs/common';
+import { InjectRepository } from '@nestjs/typeorm';
 import { In, MoreThan, Repository } from 'typeorm';
 import { isLive, Session } from '../../sessions/session.entity.js';
 import type { AccountChange } from '../../users/account-change.js';
 import { hasUser } from '../../users/account.js';
 import { type Accounts, AccountStore } from '../../users/account.store.js';
-import { Identity, keyText } from '../../users/identity.entity.js';
+import { keyText } from '../../users/identity.entity.js';
 import { toInvitationView } from '../../users/invitation-views.js';
 import { Invitation } from '../../users/invitation.entity.js';
-import { User } from '../../users/user.entity.js';
 import { type Decision, type Rule, withOutcome } from './decision.js';
 import { decideAll, type Destination, idsIn, keysIn } from './destination.js';
 import { afterRepeatedDeletion } from './merge.js';
@@ -79,10 +78,3 @@ export class DryRunService {
     return sessions.filter((it) => isLive(it, Date.now()) && ending.get(it.user_id)?.(it)).length;
   }
 }
-
-/** It leaves out the service's modules, because they would generate a secret. */
-@Module({
-  imports: [TypeOrmModule.forFeature([Identity, Invitation, Session, User])],
-  providers: [AccountStore, DryRunService],
-})
-export class DryRunModule {}

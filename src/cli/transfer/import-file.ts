@@ -10,7 +10,8 @@ import { type Format, formatOfName, type Origin } from './format.js';
 import type { ImportReport } from './import-report.js';
 import { importUsers } from './importer.js';
 import { openInput } from './input.js';
-import { DryRunService, DryRunModule, dryRunWithoutDatabase } from './dry-run.service.js';
+import { DryRunModule } from './dry-run.module.js';
+import { DryRunService, dryRunWithoutDatabase } from './dry-run.service.js';
 import { TransferModule } from './transfer.module.js';
 
 export interface ImportOptions extends RuleOptions {

@@ -1,10 +1,10 @@
-import { Injectable, Module } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import { Clock } from '../../platform/common/clock.js';
 import { newId } from '../../platform/common/random.js';
 import { Settings } from '../../platform/config/settings.js';
 import type { Endpoint, WebhookType } from '../../platform/config/webhook-settings.js';
 import type { Transaction } from '../../platform/database/transaction.js';
-import { JobsService, JobsModule } from '../../platform/jobs/jobs.service.js';
+import { JobsService } from '../../platform/jobs/jobs.service.js';
 import { insertEvents } from './outbox.sql.js';
 
 const NAME = 'webhooks';
@@ -55,6 +55,3 @@ export class OutboxService {
     while (rows.length > 0) await tx.query(insertEvents(rows.splice(0, CHUNK), this.clock.now()));
   }
 }
-
-@Module({ imports: [JobsModule], providers: [OutboxService], exports: [OutboxService] })
-export class OutboxModule {}

@@ -1,4 +1,4 @@
-import { Injectable, Module } from '@nestjs/common';
+import { Injectable } from '@nestjs/common';
 import type { FastifyReply } from 'fastify';
 import { type Html, html } from '../../platform/common/html.js';
 import { Settings } from '../../platform/config/settings.js';
@@ -39,6 +39,3 @@ export class BrandingService {
     });
   }
 }
-
-@Module({ providers: [BrandingService], exports: [BrandingService] })
-export class BrandingModule {}

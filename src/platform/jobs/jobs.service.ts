@@ -1,5 +1,5 @@
-import { Injectable, Module } from '@nestjs/common';
-import { InjectRepository, TypeOrmModule } from '@nestjs/typeorm';
+import { Injectable } from '@nestjs/common';
+import { InjectRepository } from '@nestjs/typeorm';
 import { Repository } from 'typeorm';
 import { Clock } from '../common/clock.js';
 import { randomText } from '../common/random.js';
@@ -111,6 +111,3 @@ export class JobsService {
     return (await jobs.update(unchanged, claimed)).affected === 0 ? undefined : job;
   }
 }
-
-@Module({ imports: [TypeOrmModule.forFeature([Job])], providers: [JobsService], exports: [JobsService] })
-export class JobsModule {}

@@ -2,11 +2,10 @@ import { Module } from '@nestjs/common';
 import { AppleHttpService } from './apple-http.service.js';
 import { AppleIdTokenVerifier } from './apple-id-token.verifier.js';
 import { AppleKeysService } from './apple-keys.service.js';
-import { AppleLifecycleService } from './apple-lifecycle.service.js';
 import { AppleNotificationVerifier } from './apple-notification.verifier.js';
 import { AppleTokensClient } from './apple-tokens.client.js';
 
-const exported = [
+const providers = [
   AppleHttpService,
   AppleKeysService,
   AppleIdTokenVerifier,
@@ -14,5 +13,5 @@ const exported = [
   AppleTokensClient,
 ];
 
-@Module({ providers: [...exported, AppleLifecycleService], exports: exported })
+@Module({ providers, exports: providers })
 export class AppleModule {}

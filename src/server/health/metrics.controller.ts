@@ -4,6 +4,8 @@ import type { FastifyReply } from 'fastify';
 import { Allow, Describe } from '../../http/access/route.decorator.js';
 import { SECOND } from '../../platform/common/clock.js';
 import { Metrics } from '../../platform/common/metrics.js';
+import { Settings } from '../../platform/config/settings.js';
+import { AppleKeysService } from '../../providers/apple/apple-keys.service.js';
 import { GoogleKeysService } from '../../providers/google/google-keys.service.js';
 import { SeenEventsStore } from '../../providers/google/seen-events.store.js';
 import { FreshnessService } from '../../sessions/revocations/freshness.service.js';
@@ -15,6 +17,8 @@ export class MetricsController {
     private readonly metrics: Metrics,
     revocations: RevocationViewService,
     google: GoogleKeysService,
+    apple: AppleKeysService,
+    settings: Settings,
     freshness: FreshnessService,
     events: SeenEventsStore,
   ) {
@@ -29,6 +33,13 @@ export class MetricsController {
       "Seconds since Google's keys were last fetched; +Inf if never.",
       () => google.forIdTokens.document.age / SECOND,
     );
+    if (settings.apple) {
+      metrics.gauge(
+        'apple_keys_age_seconds',
+        "Seconds since Apple's keys were last fetched; +Inf if never.",
+        () => apple.document.age / SECOND,
+      );
+    }
     metrics.gauge(
       'revocation_log_silence_seconds',
       'Seconds since this replica last read the revocation log to its end. Past MAX_STALENESS it fails closed.',

@@ -3,6 +3,9 @@ import { MINUTE, SECOND } from '../../platform/common/clock.js';
 import { ApiError } from '../../platform/common/errors.js';
 import { Log } from '../../platform/common/log.js';
 import { repeat, type Repetition } from '../../platform/common/repeat.js';
+import { Settings } from '../../platform/config/settings.js';
+import { AppleHttpService } from '../../providers/apple/apple-http.service.js';
+import { AppleKeysService } from '../../providers/apple/apple-keys.service.js';
 import { GoogleHttpService } from '../../providers/google/google-http.service.js';
 import { GoogleKeysService } from '../../providers/google/google-keys.service.js';
 import { LogFollowerService } from '../../sessions/revocations/log-follower.service.js';
@@ -29,10 +32,13 @@ export class BackgroundWorkService implements OnApplicationBootstrap, OnApplicat
     private readonly rotation: KeyRotationService,
     private readonly googleKeys: GoogleKeysService,
     private readonly google: GoogleHttpService,
+    private readonly appleKeys: AppleKeysService,
+    private readonly apple: AppleHttpService,
     private readonly sweeper: SweeperService,
     private readonly directory: DirectorySyncService,
     private readonly webhooks: WebhooksService,
     private readonly console: ConsoleIndexingService,
+    private readonly settings: Settings,
     private readonly log: Log,
   ) {}
 
@@ -48,12 +54,19 @@ export class BackgroundWorkService implements OnApplicationBootstrap, OnApplicat
       this.every(MINUTE, 'The sweep', (signal) => this.sweeper.sweep(signal)),
       ...this.directory.start(),
     );
+    if (this.settings.apple) {
+      // Apple does not send a notification twice, so its keys must be in the cache when one arrives.
+      const { document } = this.appleKeys;
+      void document.keepWarm();
+      this.tasks.push(this.every(15 * SECOND, "Fetching Apple's keys", () => document.keepWarm()));
+    }
     this.tasks.push(...(await this.webhooks.start()));
   }
 
-  /** Runs after the last request has been answered, because requests need the log follower and Google. */
+  /** Runs after the last request has been answered, because requests need the log follower and the providers. */
   async onApplicationShutdown(): Promise<void> {
     this.google.close();
+    this.apple.close();
     await Promise.all([this.follower.stop(), ...this.tasks.map((task) => task.stop())]);
   }
 

@@ -2,9 +2,10 @@ import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { AuditRecord } from '../../events/audit/audit-record.entity.js';
 import { AuditModule } from '../../events/audit/audit.module.js';
+import { AppleModule } from '../../providers/apple/apple.module.js';
 import { GoogleModule } from '../../providers/google/google.module.js';
 import { SeenEvent } from '../../providers/google/seen-event.entity.js';
-import { JobsModule } from '../../platform/jobs/jobs.service.js';
+import { JobsModule } from '../../platform/jobs/jobs.module.js';
 import { LifecycleModule } from '../../sessions/lifecycle/lifecycle.module.js';
 import { WebhookEvent } from '../../events/outbox/webhook-event.entity.js';
 import { LogEntry } from '../../sessions/revocations/log-entry.entity.js';
@@ -31,6 +32,7 @@ import { SweeperService } from './sweeper.service.js';
       SpentNonce,
       WebhookEvent,
     ]),
+    AppleModule,
     AuditModule,
     GoogleModule,
     JobsModule,

@@ -1,7 +1,7 @@
 import { Module } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { AuditModule } from '../../events/audit/audit.module.js';
-import { OutboxModule } from '../../events/outbox/outbox.service.js';
+import { OutboxModule } from '../../events/outbox/outbox.module.js';
 import { SessionsModule } from '../sessions.module.js';
 import { TokensModule } from '../tokens/tokens.module.js';
 import { EveryoneEnded } from '../../users/everyone-ended.entity.js';
