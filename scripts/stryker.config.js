@@ -3,9 +3,10 @@ import { base } from '../jest.config.js';
 
 // The rules are tested through HTTP, and every mutant loads the service once for each spec. So keep the lists short.
 const RULE_FILES = {
-  'id-token.checks': ['src/providers/google', 'sign-in'],
+  'id-token.checks': ['src/providers/google', 'sign-in', 'account-status'],
   'event-effect': ['src/cross-account-protection', 'security-events'],
-  'account-status': ['src/users', 'account-status', 'security-events'],
+  'account-status': ['src/users', 'account-status', 'security-events', 'admin'],
+  'identity-rules': ['src/users', 'linking-rules', 'account-status'],
   'refresh-outcome': ['src/sessions', 'sessions', 'lost-replies'],
   'key-schedule': ['src/sessions/tokens', 'signing-keys'],
   plan: ['src/workspace', 'workspace'],

@@ -300,6 +300,13 @@ describe.each(ENGINES)('linking on %s', (engine) => {
       ).toEqual([{ email: null }]);
     });
 
+    test('a newer identity does not rename the user', async () => {
+      const sub = newAppleSub();
+      const session = await app.signIn('apple', { sub }, { given_name: 'Ada', family_name: 'Byron' });
+      expect(succeeds(await app.link(session, 'google', { sub: newSub(), name: 'Ada Lovelace' }))).toBe(true);
+      expect((await app.signIn('apple', { sub })).user.name).toBe('Ada Byron');
+    });
+
     test('a user with no Google identity has a null google_sub, and is found by their subject', async () => {
       const { user, sub } = await app.signIn('apple');
       expect((await api.admin('GET', `/users?q=${sub}`)).body.users).toMatchObject([

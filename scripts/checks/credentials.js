@@ -2,18 +2,11 @@
 import { disable, never } from './edits.js';
 
 const idCheck = (name) => disable('providers/token-checks', name);
-const googleCheck = (name) => disable('providers/google/id-token.checks', name);
 const eventCheck = (name) => disable('providers/google/security-event.verifier', name);
 /** google-auth-library checks some claims too, and would hide the loss of our own check. */
 const libraryVerdict = ['providers/google/id-token.verifier', 'if (!libraryAccepts)', 'if (false)'];
 
 export default [
-  [
-    'ID token: service account by number',
-    'account-status',
-    'without an email',
-    googleCheck('not a service account'),
-  ],
   [
     'ID token: signature',
     'sign-in',
@@ -25,11 +18,14 @@ export default [
   ['ID token: issuer', 'sign-in', 'issuer', idCheck('issuer'), libraryVerdict],
   ['ID token: expiry', 'sign-in', 'exp .* ago', idCheck('expiry'), libraryVerdict],
   ['ID token: not yet valid', 'sign-in', 'ahead', idCheck('already valid')],
-  ['ID token: hd', 'sign-in', 'admits by hd', googleCheck('hosted domain')],
-  ['ID token: service account', 'sign-in', 'other kind', googleCheck('not a service account')],
   ['ID token: kind, an event', 'sign-in', 'other kind', idCheck('not a security event')],
   ['ID token: kind, an access token', 'sign-in', 'other kind', idCheck('type')],
-  ['nonce: equal', 'sign-in', 'nonces', never('sessions/nonces.service', 'named !== undefined')],
+  [
+    'nonce: matches the request',
+    'sign-in',
+    'nonces',
+    never('sessions/nonces.service', 'named !== undefined'),
+  ],
   ['nonce: spent', 'sign-in', 'nonces', ['sessions/sign-in.sql', '...(nonce', '...(false']],
   [
     'nonce: required',
@@ -38,18 +34,18 @@ export default [
     never('sessions/nonces.service', 'this.settings.google.requireNonce'),
   ],
   [
-    'cut-off',
+    'sign-in: cut-off',
     'security-events',
     'cut-off',
-    ['sessions/sign-in.sql', 'accounts.cutoff < ${google.issuedAt} AND', ''],
+    ['users/provisioning.sql', 'identities.cutoff >= ${issuedAt}', '1 = 0'],
   ],
   [
-    "Google's block",
+    "sign-in: Google's block",
     'security-events',
     'account-purged',
-    ['sessions/sign-in.sql', 'AND accounts.blocked = 0', ''],
+    ['users/provisioning.sql', 'identities.blocked = 1 OR', ''],
   ],
-  ['disabled user', 'admin', 'disabling', ['sessions/sign-in.sql', 'AND accounts.disabled = 0', '']],
+  ['sign-in: disabled user', 'admin', 'disabling', ['users/provisioning.sql', 'OR users.disabled = 1', '']],
   [
     'event: signature',
     'security-events',
@@ -75,7 +71,8 @@ export default [
     'access token: audience',
     'forward-auth',
     'refuses every',
-    never('sessions/tokens/access-tokens.service', 'jws.claims.aud'),
+    never('sessions/tokens/access-tokens.service', 'aud !=='),
+    ['sessions/token-auth.service', 'access?.claims.aud === this.settings.tokens.audience', 'access'],
   ],
   [
     'access token: issuer',
@@ -114,7 +111,7 @@ export default [
     ['sessions/tokens/digest-table', "hash('sha256', token,", "hash('sha256', token.slice(-40),"],
   ],
   [
-    'failing closed',
+    'a stale replica refuses tokens',
     'replicas',
     'replica that is cut off',
     never('sessions/revocations/freshness.service', '!this.holds'),
@@ -162,8 +159,18 @@ export default [
     'changes nothing',
     ['gateway/forward-auth.service', 'mayChangeState(request)', 'false'],
   ],
-  ['redirect', 'browsers', 'leads only', ['http/access/origins.service', '|| !this.allows(url.origin)', '']],
-  ['role', 'forward-auth', 'require_role', ['gateway/forward-auth.service', 'roles.every(', '[].every(']],
+  [
+    'redirect: allowed origins only',
+    'browsers',
+    'leads only',
+    ['http/access/origins.service', '|| !this.allows(url.origin)', ''],
+  ],
+  [
+    'gateway: required role',
+    'forward-auth',
+    'require_role',
+    ['gateway/forward-auth.service', 'roles.every(', '[].every('],
+  ],
   [
     'admin token',
     'every-route',
@@ -174,6 +181,24 @@ export default [
     'client credentials',
     'every-route',
     'but its own',
-    ['http/access/operator-auth.service', '&& matches(secret, client.secret)', ''],
+    ['http/access/operator-auth.service', '&& matches(secret, it.secret)', ''],
+  ],
+  [
+    'Apple: a notification is not an ID token',
+    'apple',
+    'no token of one provider',
+    idCheck('not a security event'),
+  ],
+  [
+    'Apple: an ID token is not a notification',
+    'apple',
+    'no token of one provider',
+    disable('providers/apple/apple-notification.verifier', 'has an event'),
+  ],
+  [
+    'Apple: state works only in the browser that got it',
+    'apple-pages',
+    'only in the browser that started it',
+    ['http/flows/flows.service', '!this.secretsOf(request).some(isSealedWith)', 'false'],
   ],
 ];

@@ -41,7 +41,7 @@ export default [
     'import: another provider',
     'vendor-imports',
     'gives its Google user',
-    ['cli/transfer/vendors/account-tables', 'isGoogle(record.require(...providerColumns))', 'true'],
+    ['cli/transfer/vendors/account-tables', 'providerOf(record.require(...providerColumns))', "'google'"],
   ],
   [
     'import: a ban',

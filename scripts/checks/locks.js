@@ -1,14 +1,10 @@
 // Locks, and other guards against concurrent changes.
 import { never } from './edits.js';
 
+const accountLock = ['users/accounts.sql', 'provider FOR UPDATE', 'provider'];
+
 export default [
-  [
-    'lock: account, by a sign-in',
-    'locks',
-    'sign-in waits',
-    ['sessions/sign-in.sql', /DO UPDATE SET\s+user_id[^`]*/, 'DO NOTHING'],
-    ['sessions/sign-in.sql', ' ${forUpdate}', ''],
-  ],
+  ['lock: account, by a sign-in', 'locks', 'sign-in waits', ['sessions/sign-in.sql', ' ${forUpdate}', '']],
   [
     'lock: session, by a refresh',
     'locks',
@@ -22,27 +18,14 @@ export default [
     'does not void',
     ['sessions/refresh.service', 'lock: tx.lock', ''],
   ],
+  ['lock: account, by an administrator', 'locks', 'by an administrator', accountLock],
+  ['lock: account, by an event', 'locks', 'by an event', accountLock],
+  ['lock: account, by an import', 'locks', 'by an import', accountLock],
   [
-    'lock: account, by an administrator',
-    'locks',
-    'an administrator',
-    ['users/account.store', '{ user_id: userId }, lock: tx.lock', '{ user_id: userId }'],
-  ],
-  [
-    'lock: account, by an event',
-    'locks',
-    'an event',
-    [
-      'users/accounts.sql',
-      /INSERT INTO accounts \(google_sub, standing[^`]*/,
-      'SELECT * FROM accounts WHERE google_sub IN ${tuple(subs)}',
-    ],
-  ],
-  [
-    'lock: accounts, by an import',
-    'locks',
-    'an import',
-    ['users/account.store', 'In(subs) }, lock: tx.lock', 'In(subs) }'],
+    'lock: account, by two removals of an identity',
+    'identity-races',
+    'postgres two removals at once',
+    accountLock,
   ],
   [
     'lock: the log, for keys',
@@ -79,17 +62,5 @@ export default [
     'repositories',
     'unit has ended',
     ['platform/database/sqlite-database', '!open || !this.connection.inTransaction', 'false'],
-  ],
-  [
-    'standing: a lost role',
-    'admin',
-    'taking one away',
-    ['users/account-status', 'missingFrom(rolesOf(after), rolesOf(before)).length > 0', 'false'],
-  ],
-  [
-    'standing: the latest word',
-    'transfer-records',
-    'loses',
-    ['users/account-status', '&& isLatestWord(block, before)', ''],
   ],
 ];

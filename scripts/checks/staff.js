@@ -32,4 +32,16 @@ export default [
     'redirect',
     ['webhooks/delivery-rules', 'status < 300) return', 'status < 400) return'],
   ],
+  [
+    'stale form: the version that the page showed',
+    'stale-pages',
+    'from the same version',
+    never('admin/console/versions', 'fields[PAGE_VERSION]'),
+  ],
+  [
+    'stale form: the user that the page was shown to',
+    'stale-pages',
+    'no form works for another user',
+    never('http/access/page-user', 'given !== userId'),
+  ],
 ];
