@@ -1,5 +1,5 @@
-import { bareAccount, identityOf, type UserAccount, withEmail, withIdentities } from '../../users/account.js';
-import type { Identity } from '../../users/identity.entity.js';
+import { identityOf, type UserAccount, withEmail, withIdentities } from '../../users/account.js';
+import { Identity } from '../../users/identity.entity.js';
 import { User } from '../../users/user.entity.js';
 import type { Match } from './decision.js';
 import type { Incoming } from './incoming.js';
@@ -48,7 +48,9 @@ export function lineIdentities(
 ): Identity[] {
   const isNewUser = user.identities.length === 0;
   const taken = replaces ? [] : user.identities.map((it) => it.linked_at);
-  const identities = matches.map(({ given, stored = bareAccount(given).identities[0] as Identity }) => {
+  const identities = matches.map(({ given, stored: found }) => {
+    const stored =
+      found ?? Object.assign(new Identity(), { provider: given.provider, subject: given.subject });
     const identity = withDetails(stored, given.details);
     const isLinked = identityOf(user, given.provider)?.subject === given.subject;
     if (!isLinked || (replaces && given.linkedAt !== undefined)) {

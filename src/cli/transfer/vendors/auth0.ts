@@ -1,5 +1,5 @@
 import { BadLine, quote } from '../problems.js';
-import { providerOf, type Subs, type VendorRecord, withSubs } from './vendor-record.js';
+import { type Subs, type VendorRecord, withSubs } from './vendor-record.js';
 import type { Vendor } from './vendor.js';
 
 const IDS = ['user_id', 'id'];
