@@ -1,7 +1,8 @@
 import { systemClock } from './clock.js';
 import { resolveOptions } from './options.js';
+import type { ServiceVerifier } from './service-types.js';
 import { TokenVerifier } from './token-verifier.js';
-import type { Verifier, VerifierOptions } from './types.js';
+import type { VerifierOptions } from './types.js';
 
 /**
  * Returns a verifier at once and starts following the revocation feed. `verify` waits for the first sync;
@@ -11,13 +12,18 @@ import type { Verifier, VerifierOptions } from './types.js';
  * @example
  * const verifier = createVerifier({
  *   issuer: 'https://auth.example.com',
- *   audience: 'https://auth.example.com',
+ *   audience: 'https://orders.example.com',
  *   clientId: 'orders',
  *   clientSecret: secret,
  * });
  * await verifier.ready();
  * const { sub, roles } = await verifier.verify(accessToken);
  */
-export function createVerifier<Custom extends object = object>(options: VerifierOptions): Verifier<Custom> {
-  return new TokenVerifier(resolveOptions(options), systemClock) as Verifier as Verifier<Custom>;
+export function createVerifier<Custom extends object = object>(
+  options: VerifierOptions,
+): ServiceVerifier<Custom> {
+  return new TokenVerifier(
+    resolveOptions(options),
+    systemClock,
+  ) as ServiceVerifier as ServiceVerifier<Custom>;
 }

@@ -5,6 +5,7 @@ const errors = {
   token_revoked: [401, 'The session has ended. Sign in again.'],
   key_withdrawn: [401, 'The key that signed the access token was withdrawn. Refresh the token.'],
   insufficient_role: [403, 'The user lacks a role that this request needs.'],
+  caller_not_allowed: [403, 'This request is not open to this caller.'],
   not_ready: [503, 'The keys and revocations are not loaded yet. Try again shortly.'],
   out_of_touch: [503, 'The sign-in service has been out of reach for too long. Try again shortly.'],
   keys_unavailable: [503, 'The signing keys could not be fetched. Try again shortly.'],
@@ -13,6 +14,10 @@ const errors = {
   service_unavailable: [503, 'The sign-in service gave no usable answer.'],
   cursor_unknown: [503, 'The sign-in service no longer knows the feed cursor. Starting over.'],
   callback_failed: [500, 'The onRevoked callback failed.'],
+  invalid_target: [
+    500,
+    "The sign-in service refused that audience. It must be the SERVICE_<NAME>_AUDIENCE of a service in this one's SERVICE_<NAME>_CALLS.",
+  ],
   invalid_options: [500, 'The options are not valid.'],
 } as const;
 

@@ -1,4 +1,4 @@
-import { authorize, type BearerRequest, roleListsOf, type RouteOptions } from './authorize.js';
+import { authorize, type BearerRequest, type RouteOptions, ruleOf } from './authorize.js';
 import type { Verifier } from './types.js';
 
 interface ExpressResponse {
@@ -19,11 +19,12 @@ type Middleware = (
  * app.use('/api', expressAuth(verifier));
  * app.get('/api/me', (req, res) => res.json({ id: claimsOf(req).sub }));
  * app.delete('/api/orders/:id', expressAuth(verifier, { roles: ['admin'] }), deleteOrder);
+ * app.post('/jobs/settle', expressAuth(verifier, { machines: ['nightly'] }), settle);
  */
 export function expressAuth(verifier: Verifier, options: RouteOptions = {}): Middleware {
-  const roleLists = roleListsOf(options);
+  const rule = ruleOf(options);
   return (request, response, next) => {
-    authorize(verifier, request, roleLists)
+    authorize(verifier, request, rule)
       .then((refusal) => {
         if (refusal) {
           response.writeHead(refusal.status, {

@@ -1,4 +1,4 @@
-import { authorize, type BearerRequest, roleListsOf, type RouteOptions } from './authorize.js';
+import { authorize, type BearerRequest, type RouteOptions, ruleOf } from './authorize.js';
 import type { Verifier } from './types.js';
 
 // This type is loose, so that it fits routes that declare their own statuses and bodies.
@@ -19,10 +19,10 @@ type Hook = (request: BearerRequest, reply: FastifyReply, done: (error?: Error) 
  * app.delete('/orders/:id', { onRequest: fastifyAuth(verifier, { roles: ['admin'] }) }, deleteOrder);
  */
 export function fastifyAuth(verifier: Verifier, options: RouteOptions = {}): Hook {
-  const roleLists = roleListsOf(options);
+  const rule = ruleOf(options);
   // The hook uses a callback, so the handler cannot run after a refusal, however long that takes to send.
   return (request, reply, done) => {
-    authorize(verifier, request, roleLists)
+    authorize(verifier, request, rule)
       .then((refusal) => {
         if (refusal) {
           reply.code(refusal.status);

@@ -1,4 +1,4 @@
-import { authorizeBy, roleListsOf, type RouteOptions } from './authorize.js';
+import { authorizeBy, type RouteOptions, ruleOf } from './authorize.js';
 import type { Verifier } from './types.js';
 
 interface WebRequest {
@@ -17,9 +17,9 @@ export function fetchAuth<In extends WebRequest = Request, Rest extends unknown[
   handler: (request: In, ...rest: Rest) => Response | Promise<Response>,
   options: RouteOptions = {},
 ): (request: In, ...rest: Rest) => Promise<Response> {
-  const roleLists = roleListsOf(options);
+  const rule = ruleOf(options);
   return async (request, ...rest) => {
-    const refusal = await authorizeBy(request.headers.get('authorization'), verifier, request, roleLists);
+    const refusal = await authorizeBy(request.headers.get('authorization'), verifier, request, rule);
     return refusal
       ? Response.json(refusal.body, { status: refusal.status, headers: refusal.headers })
       : handler(request, ...rest);

@@ -1,12 +1,22 @@
 // eslint-disable-next-line no-restricted-imports -- an optional peer, loaded by this subpath alone: only Nest can make its parameter decorators and exceptions
 import * as nest from '@nestjs/common';
-import { authorize, type BearerRequest, claimsOf, type RoleLists } from './authorize.js';
+import {
+  authorize,
+  type BearerRequest,
+  callerOf,
+  claimsOf,
+  type RoleLists,
+  type Rule,
+  ruleOf,
+} from './authorize.js';
 import { createVerifier } from './create-verifier.js';
 import { VerifierError } from './errors.js';
 import { resolveRoles } from './options.js';
+import { isRecord } from './shapes.js';
 import type { Claims, Verifier, VerifierOptions } from './types.js';
 
 const ROLES = Symbol('roles');
+const MACHINES = Symbol('machines');
 const PUBLIC = Symbol('public');
 
 /** Express's response and Fastify's reply both have this method. */
@@ -45,11 +55,15 @@ export class VerifierGuard implements nest.CanActivate {
   async canActivate(context: nest.ExecutionContext): Promise<boolean> {
     const targets = [context.getClass(), context.getHandler()];
     const roleLists = targets.flatMap(roleListsOn);
-    if (roleLists.length === 0 && targets.some((target) => Reflect.hasMetadata(PUBLIC, target))) return true;
+    const named = Reflect.getMetadata(MACHINES, context.getHandler()) as Rule | undefined;
+    const isRestricted = roleLists.length > 0 || named !== undefined;
+    if (!isRestricted && targets.some((target) => Reflect.hasMetadata(PUBLIC, target))) return true;
     if (context.getType() !== 'http') return false;
 
     const http = context.switchToHttp();
-    const refusal = await authorize(this.verifier, http.getRequest<BearerRequest>(), roleLists);
+    const users = !named || named.users || roleListsOn(context.getHandler()).length > 0;
+    const rule = { users, roleLists, machines: named?.machines };
+    const refusal = await authorize(this.verifier, http.getRequest<BearerRequest>(), rule);
     if (!refusal) return true;
     const response = http.getResponse<NestResponse>();
     for (const [name, value] of Object.entries(refusal.headers)) response.header(name, value);
@@ -75,7 +89,33 @@ export function Roles(...roles: [string, ...string[]]): ClassDecorator & MethodD
 }
 
 /**
- * Lets requests reach a method or controller without a token, unless {@link Roles} also applies.
+ * Lets the named services call this method as themselves. Users are then refused, unless the method also has
+ * {@link Roles} or you pass `{ users: true }`. It cannot go on a controller, so that a new method is never open to a
+ * machine by accident.
+ *
+ * @example
+ * class OrdersController {
+ *   \@Machines(['nightly']) \@Post('settle') settle() {}
+ *   \@Machines(['nightly'], { users: true }) \@Get() list(\@CurrentCaller() caller: Caller) {}
+ * }
+ */
+export function Machines(names: readonly string[], options: { users?: true } = {}): MethodDecorator {
+  if (!isRecord(options) || Object.keys(options).some((name) => name !== 'users'))
+    throw new VerifierError(
+      'invalid_options',
+      "Write @Machines(['name']) or @Machines(['name'], { users: true }).",
+    );
+  const rule = ruleOf({ ...options, machines: names });
+  return (_target: object, _name: string | symbol, descriptor?: PropertyDescriptor) => {
+    const method = descriptor?.value as object | undefined;
+    if (!method || Reflect.hasMetadata(MACHINES, method))
+      throw new VerifierError('invalid_options', '@Machines goes on a method, and only once.');
+    Reflect.defineMetadata(MACHINES, rule, method);
+  };
+}
+
+/**
+ * Lets requests reach a method or controller without a token, unless {@link Roles} or {@link Machines} also applies.
  *
  * @example
  * class HealthController {
@@ -87,7 +127,7 @@ export function Public(): ClassDecorator & MethodDecorator {
 }
 
 /**
- * Passes the claims, or one of them, to a handler. Fails the request if the guard checked no token.
+ * Passes the claims, or one of them, to a handler. Fails the request if the guard checked no user's token.
  *
  * @example
  * class OrdersController {
@@ -99,6 +139,18 @@ export const CurrentUser: (claim?: keyof Claims) => ParameterDecorator = nest.cr
     const claims = claimsOf(context.switchToHttp().getRequest<object>());
     return claim === undefined ? claims : claims[claim];
   },
+);
+
+/**
+ * Passes the user or machine that made the request to a handler. Fails the request if the guard checked no token.
+ *
+ * @example
+ * class OrdersController {
+ *   \@Machines(['nightly']) \@Post('settle') settle(\@CurrentCaller() caller: Caller) {}
+ * }
+ */
+export const CurrentCaller: () => ParameterDecorator = nest.createParamDecorator(
+  (_data: unknown, context: nest.ExecutionContext) => callerOf(context.switchToHttp().getRequest<object>()),
 );
 
 /** For {@link VerifierModule.forRootAsync}. */

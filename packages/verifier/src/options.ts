@@ -99,6 +99,24 @@ export function resolveOptions(options: VerifierOptions): Settings {
   };
 }
 
+/** There is no wildcard, so that adding a service never opens a route to it. */
+export function resolveMachines(names: unknown): string[] {
+  if (isListOf(names, isText) && names.length > 0 && !names.some((name) => /[*,\s]|^service\//.test(name)))
+    return [...names];
+  throw new VerifierError(
+    'invalid_options',
+    "machines must list one or more names from SERVICE_CLIENTS, such as ['nightly'].",
+  );
+}
+
+export function resolveAudience(audience: unknown): string {
+  if (isText(audience) && !/[#\s]/.test(audience) && URL.canParse(audience)) return audience;
+  throw new VerifierError(
+    'invalid_options',
+    "The audience must be the other service's SERVICE_<NAME>_AUDIENCE, which is an absolute URI.",
+  );
+}
+
 /** An empty list could mean anyone or no one, so it is refused where the route is declared. */
 export function resolveRoles(roles: unknown): string[] {
   if (isListOf(roles, isText) && roles.length > 0) return [...roles];

@@ -52,7 +52,7 @@ export class RevocationList {
     return news;
   }
 
-  noteToken({ iat, exp }: Claims): void {
+  noteToken({ iat, exp }: Pick<Claims, 'iat' | 'exp'>): void {
     this.longestTokenLife = Math.max(this.longestTokenLife, exp - iat);
   }
 

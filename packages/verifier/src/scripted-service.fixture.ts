@@ -43,6 +43,8 @@ export class ScriptedService {
   keyFetches = 0;
   readonly polls = new Inbox();
   readonly keyRequests = new Inbox();
+  tokenFetches = 0;
+  readonly tokenRequests = new Inbox();
   private cursor = 0;
 
   private readonly server = createServer((request, response) => {
@@ -61,7 +63,10 @@ export class ScriptedService {
     };
     if (pathname.endsWith('/v1/revocations')) this.polls.add(exchange);
     else if (pathname.endsWith('/.well-known/jwks.json')) this.serveKeys(exchange);
-    else exchange.reply(404);
+    else if (pathname.endsWith('/oauth/token')) {
+      this.tokenFetches++;
+      this.tokenRequests.add(exchange);
+    } else exchange.reply(404);
   });
 
   async start(): Promise<this> {

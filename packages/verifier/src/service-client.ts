@@ -27,10 +27,17 @@ export interface Source {
   fetchKeys(stop: Stop): Promise<Jwks>;
 }
 
+/** Where tokens for calling other services come from. */
+export interface TokenSource {
+  requestToken(form: Record<string, string>, stop: Stop): Promise<string>;
+}
+
 interface Call<T> {
   stop: Stop;
   path: string;
   query: Record<string, string>;
+  /** The body of a POST. Without it, the call is a GET. */
+  form?: Record<string, string>;
   headers?: Record<string, string>;
   timeoutSeconds: number;
   isExpected: (body: unknown) => body is T;
@@ -38,8 +45,8 @@ interface Call<T> {
   take?: (body: T) => void;
 }
 
-/** Fetches the feed and the keys. It uses one replica until that fails, and then moves to the next. */
-export class ServiceClient implements Source {
+/** Fetches the feed, the keys and tokens. It uses one replica until that fails, and then moves to the next. */
+export class ServiceClient implements Source, TokenSource {
   private readonly authorization: string;
   private replica = 0;
 
@@ -62,7 +69,7 @@ export class ServiceClient implements Source {
     take: (page: FeedPage) => void,
     stop: Stop,
   ): Promise<FeedPage> {
-    return this.get({
+    return this.call({
       stop,
       path: '/v1/revocations',
       query: after === undefined ? {} : { after, wait: String(wait) },
@@ -76,7 +83,7 @@ export class ServiceClient implements Source {
   /** Tries every replica, because a request may be waiting for the answer. */
   async fetchKeys(stop: Stop, attempts: number = this.replicas): Promise<Jwks> {
     try {
-      return await this.get({
+      return await this.call({
         stop,
         path: '/.well-known/jwks.json',
         // Many CDNs ignore a request's Cache-Control, but not a URL that they have never seen.
@@ -90,7 +97,30 @@ export class ServiceClient implements Source {
     }
   }
 
-  private async get<T>(call: Call<T>): Promise<T> {
+  /** Tries every replica, unless one refuses. Both grants are safe to repeat. */
+  async requestToken(
+    form: Record<string, string>,
+    stop: Stop,
+    attempts: number = this.replicas,
+  ): Promise<string> {
+    try {
+      const reply = await this.call({
+        stop,
+        path: '/oauth/token',
+        query: {},
+        form,
+        headers: { authorization: this.authorization },
+        timeoutSeconds: REPLY_TIMEOUT_SECONDS,
+        isExpected: (body): body is { access_token: string } => isRecord(body) && isText(body.access_token),
+      });
+      return reply.access_token;
+    } catch (error) {
+      if (attempts <= 1 || isRefusal(error)) throw error;
+      return this.requestToken(form, stop, attempts - 1);
+    }
+  }
+
+  private async call<T>(call: Call<T>): Promise<T> {
     if (call.stop.stopped) throw new VerifierError('closed');
     const { replica } = this;
     const url = `${this.settings.serviceUrls[replica] ?? ''}${call.path}`;
@@ -101,9 +131,9 @@ export class ServiceClient implements Source {
     try {
       return await exchange(url, call, request.signal);
     } catch (error) {
-      this.replica = (replica + 1) % this.replicas;
+      if (!call.form || !isRefusal(error)) this.replica = (replica + 1) % this.replicas;
       if (error instanceof VerifierError) throw error;
-      throw unavailable(url, request.signal.aborted ? 'timed out' : `failed (${networkCode(error)})`);
+      throw unavailable(call, url, request.signal.aborted ? 'timed out' : `failed (${networkCode(error)})`);
     } finally {
       cancelTimeout();
       forget();
@@ -112,26 +142,43 @@ export class ServiceClient implements Source {
 }
 
 async function exchange<T>(url: string, call: Call<T>, signal: AbortSignal): Promise<T> {
-  const response = await fetch(`${url}?${new URLSearchParams(call.query).toString()}`, {
+  const response = await fetch(call.form ? url : `${url}?${new URLSearchParams(call.query).toString()}`, {
+    ...(call.form && { method: 'POST', body: new URLSearchParams(call.form) }),
     headers: { accept: 'application/json', 'cache-control': 'no-cache', ...call.headers },
     // Never follow a redirect: keys and revocations must come from the configured address.
     redirect: 'manual',
     signal,
   });
-  if (response.status !== 200) await response.text();
+  const failure = response.status === 200 ? undefined : parseJson(await response.text());
+  if (response.status === 400 && call.form && isRecord(failure)) throw grantError(call, url, failure.error);
   if (response.status === 401 && call.headers?.authorization) throw new VerifierError('invalid_client');
   if (response.status === 410 && 'after' in call.query) throw new VerifierError('cursor_unknown');
-  if (response.status === 404) throw unavailable(url, 'answered 404; check serviceUrl');
-  if (response.status !== 200) throw unavailable(url, `answered ${response.status}`);
+  if (response.status === 404) throw unavailable(call, url, 'answered 404; check serviceUrl');
+  if (response.status !== 200) throw unavailable(call, url, `answered ${response.status}`);
   let last: T | undefined;
   for await (const text of bodiesOf(response)) {
     const body = parseJson(text);
-    if (!call.isExpected(body)) throw unavailable(url, 'answered with an unexpected body');
+    if (!call.isExpected(body)) throw unavailable(call, url, 'answered with an unexpected body');
     last = body;
     call.take?.(body);
   }
-  if (last === undefined) throw unavailable(url, 'answered with no body');
+  if (last === undefined) throw unavailable(call, url, 'answered with no body');
   return last;
+}
+
+const isRefusal = (error: unknown): boolean =>
+  error instanceof VerifierError && error.code !== 'service_unavailable';
+
+/** RFC 6749, section 5.2, and RFC 8693, section 2.2.2. */
+function grantError(call: Pick<Call<unknown>, 'form'>, url: string, code: unknown): VerifierError {
+  if (code === 'invalid_target' || code === 'unauthorized_client') return new VerifierError('invalid_target');
+  if (code === 'invalid_client') return new VerifierError('invalid_client');
+  if (call.form?.subject_token && (code === 'invalid_grant' || code === 'invalid_request'))
+    return new VerifierError(
+      'invalid_token',
+      "The sign-in service refused to exchange the token. It must be a live token for this service's own audience.",
+    );
+  return unavailable(call, url, 'answered 400; check that the sign-in service is up to date');
 }
 
 async function* bodiesOf(response: Response): AsyncGenerator<string> {
@@ -168,6 +215,6 @@ function networkCode(error: unknown): string {
     : 'network error';
 }
 
-function unavailable(url: string, outcome: string): VerifierError {
-  return new VerifierError('service_unavailable', `GET ${url} ${outcome}.`);
+function unavailable({ form }: Pick<Call<unknown>, 'form'>, url: string, outcome: string): VerifierError {
+  return new VerifierError('service_unavailable', `${form ? 'POST' : 'GET'} ${url} ${outcome}.`);
 }

@@ -2,12 +2,21 @@ import { base64url, decodeProtectedHeader, errors, type JWTPayload, jwtVerify } 
 import { VerifierError } from './errors.js';
 import { isAlgorithm, type SigningKey } from './key-set.js';
 import type { Settings } from './options.js';
+import type { MachineClaims } from './service-types.js';
 import { isListOf, isText } from './shapes.js';
 import type { Claims } from './types.js';
 
 // Node's limit for all of a request's headers together.
 const MAX_TOKEN_LENGTH = 16_384;
 const ACCESS_TOKEN_TYPE = /^(application\/)?at\+jwt$/i;
+
+export const MACHINE_PREFIX = 'service/';
+
+export type AnyClaims = Claims | MachineClaims;
+
+export const isMachine = (claims: AnyClaims): claims is MachineClaims =>
+  claims.sub.startsWith(MACHINE_PREFIX);
+export const isUser = (claims: AnyClaims): claims is Claims => !isMachine(claims);
 
 const invalid = (reason: string): VerifierError => new VerifierError('invalid_token', `The token ${reason}.`);
 
@@ -41,7 +50,7 @@ export async function checkToken(
   key: SigningKey,
   settings: Settings,
   now: number,
-): Promise<Claims> {
+): Promise<AnyClaims> {
   let payload: JWTPayload;
   try {
     ({ payload } = await jwtVerify(token, key.publicKey, {
@@ -59,12 +68,12 @@ export async function checkToken(
 }
 
 /** Decodes the claims without any check. Use it only for a token that has passed `checkToken`. */
-export function rereadClaims(token: string): Claims {
+export function rereadClaims(token: string): AnyClaims {
   const payload = token.slice(token.indexOf('.') + 1, token.lastIndexOf('.'));
   const bytes = atob(payload.replaceAll('-', '+').replaceAll('_', '/'));
   // Nearly all payloads are ASCII, which needs no UTF-8 decoding.
   const text = /[\x80-\xff]/.test(bytes) ? new TextDecoder().decode(base64url.decode(payload)) : bytes;
-  return deepFreeze(JSON.parse(text) as Claims);
+  return deepFreeze(JSON.parse(text) as AnyClaims);
 }
 
 /** jose's error is not kept as the cause, since it carries the token's claims. */
@@ -75,12 +84,13 @@ function explain(error: unknown): VerifierError {
   return invalid('is malformed or has a wrong signature');
 }
 
-function hasAccessClaims(payload: JWTPayload): payload is JWTPayload & Claims {
-  return (
-    [payload.sub, payload.sid, payload.jti, payload.client_id].every(isText) &&
-    [payload.exp, payload.iat, payload.auth_time].every(Number.isFinite) &&
-    isListOf(payload.roles, isText)
-  );
+function hasAccessClaims(payload: JWTPayload): payload is JWTPayload & AnyClaims {
+  const { sub, client_id: clientId } = payload;
+  if (!isText(sub) || !isText(clientId) || ![payload.sid, payload.jti].every(isText)) return false;
+  if (![payload.exp, payload.iat].every(Number.isFinite)) return false;
+  return sub.startsWith(MACHINE_PREFIX)
+    ? sub === MACHINE_PREFIX + clientId
+    : Number.isFinite(payload.auth_time) && isListOf(payload.roles, isText);
 }
 
 function deepFreeze<T>(value: T): T {

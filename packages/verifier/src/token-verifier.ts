@@ -6,19 +6,23 @@ import { FeedFollower } from './feed-follower.js';
 import type { FeedPage } from './feed-page.js';
 import { KeySet, type SigningKey } from './key-set.js';
 import { OnDemandPace } from './on-demand-pace.js';
-import type { Settings } from './options.js';
+import { resolveAudience, resolveMachines, type Settings } from './options.js';
+import { type Outgoing, OutgoingTokens, readOutgoing } from './outgoing-tokens.js';
 import type { Pace } from './pace.js';
 import { RevocationList } from './revocation-list.js';
-import { ServiceClient, type Source } from './service-client.js';
+import { REPLY_TIMEOUT_SECONDS, ServiceClient, type Source, type TokenSource } from './service-client.js';
+import type { Caller, ServiceVerifier } from './service-types.js';
 import { isRecord, isText } from './shapes.js';
 import { Stop } from './stop.js';
 import { digestOf, TokenCache } from './token-cache.js';
-import { checkToken, readKeyId, rereadClaims } from './token-check.js';
-import type { Claims, Verifier } from './types.js';
+import { type AnyClaims, checkToken, isUser, readKeyId, rereadClaims } from './token-check.js';
+import type { Claims } from './types.js';
 
 const PRUNE_INTERVAL_SECONDS = 60;
+/** About 10 MB of tokens. */
+const MAX_OUTGOING_TOKENS = 10_000;
 
-export class TokenVerifier implements Verifier {
+export class TokenVerifier implements ServiceVerifier {
   // All state is in # fields, so that logging a verifier shows neither the secret nor cached tokens.
   readonly #settings: Settings;
   readonly #clock: Clock;
@@ -29,11 +33,19 @@ export class TokenVerifier implements Verifier {
   readonly #keys: KeySet;
   readonly #follower: FeedFollower;
   readonly #pace: Pace;
+  readonly #service: TokenSource;
+  // Two caches, so that a burst of users cannot push out the machine tokens.
+  readonly #machineTokens: OutgoingTokens;
+  readonly #exchangedTokens: OutgoingTokens;
   readonly #awaitingReady: { resolve: () => void; reject: (error: VerifierError) => void }[] = [];
   #reportedRefresh: Promise<void> | undefined;
   #prunedAt = -Infinity;
 
-  constructor(settings: Settings, clock: Clock, service: Source = new ServiceClient(settings, clock)) {
+  constructor(
+    settings: Settings,
+    clock: Clock,
+    service: Source & TokenSource = new ServiceClient(settings, clock),
+  ) {
     const listener = {
       page: (page: FeedPage) => this.#onPage(page),
       synced: () => this.#onSynced(),
@@ -49,6 +61,16 @@ export class TokenVerifier implements Verifier {
     this.#pace = settings.background
       ? new BackgroundPace(this.#follower, clock, this.#closing)
       : new OnDemandPace(this.#follower, settings.maxLagSeconds, clock, this.#closing);
+    const outgoing = (): OutgoingTokens =>
+      new OutgoingTokens(
+        MAX_OUTGOING_TOKENS,
+        REPLY_TIMEOUT_SECONDS * service.replicas + 1,
+        clock,
+        ({ sid, kid }) => this.#revocations.hasSession(sid) || this.#revocations.hasKey(kid),
+      );
+    this.#service = service;
+    this.#machineTokens = outgoing();
+    this.#exchangedTokens = outgoing();
   }
 
   get available(): boolean {
@@ -63,19 +85,67 @@ export class TokenVerifier implements Verifier {
     return ready;
   }
 
-  async verify(token: string, ignored?: unknown): Promise<Claims> {
+  verify(token: string, ignored?: unknown): Promise<Claims> {
     // Other libraries take roles or an audience here. Refuse them, so that nobody assumes that they were checked.
     if (isRecord(ignored) && Object.keys(ignored).length > 0)
-      throw new VerifierError(
-        'invalid_options',
-        'verify takes a token alone. Check roles in its claims, or use an adapter.',
+      return Promise.reject(
+        new VerifierError(
+          'invalid_options',
+          'verify takes a token alone. Check roles in its claims, or use an adapter.',
+        ),
       );
+    return this.#check(token, userClaims);
+  }
+
+  async verifyCaller(token: string, machines: readonly string[]): Promise<Caller> {
+    const names = resolveMachines(machines);
+    return this.#check(token, (claims): Caller => {
+      if (isUser(claims)) return { type: 'user', claims };
+      if (names.includes(claims.client_id)) return { type: 'machine', service: claims.client_id, claims };
+      throw new VerifierError('caller_not_allowed', 'This request is not open to that service.');
+    });
+  }
+
+  async machineToken(audience: string): Promise<string> {
+    const form = { grant_type: 'client_credentials', resource: resolveAudience(audience) };
+    await this.#pace.catchUp();
+    this.#assertAvailable();
+    const outgoing = await this.#machineTokens.get(audience, () => this.#request(form, Infinity));
+    await this.#pace.catchUp();
+    return this.#handOut(this.#machineTokens, outgoing);
+  }
+
+  async exchangeToken(userToken: string, audience: string): Promise<string> {
+    const form = {
+      grant_type: 'urn:ietf:params:oauth:grant-type:token-exchange',
+      subject_token: userToken,
+      subject_token_type: 'urn:ietf:params:oauth:token-type:access_token',
+      resource: resolveAudience(audience),
+    };
+    const { exp } = await this.verify(userToken);
+    // The key is the token and not its session, because two tokens of one session can differ in roles and `act`.
+    const key = `${audience} ${digestOf(userToken)}`;
+    const outgoing = await this.#exchangedTokens.get(key, () => this.#request(form, exp));
+    // The session may have ended while we waited.
+    await this.verify(userToken);
+    return this.#handOut(this.#exchangedTokens, outgoing);
+  }
+
+  async close(): Promise<void> {
+    this.#closing.stop();
+    for (const cache of [this.#cache, this.#machineTokens, this.#exchangedTokens]) cache.clear();
+    for (const { reject } of this.#awaitingReady.splice(0)) reject(new VerifierError('closed'));
+    await this.#pace.ended;
+  }
+
+  /** `accept` decides which kinds of caller pass. It is a callback, so that no await follows the revocation check. */
+  async #check<T>(token: string, accept: (claims: AnyClaims) => T): Promise<T> {
     if (!isText(token)) throw new VerifierError('missing_token');
     const catchingUp = this.#pace.catchUp();
     if (catchingUp) await catchingUp;
     const digest = digestOf(token);
     const signer = this.#cache.signerOf(digest);
-    if (signer && this.#isPublished(signer)) return this.#admit(rereadClaims(token), signer);
+    if (signer && this.#isPublished(signer)) return accept(this.#admit(rereadClaims(token), signer));
 
     this.#assertAvailable();
     const kid = readKeyId(token);
@@ -84,14 +154,24 @@ export class TokenVerifier implements Verifier {
     const claims = await checkToken(token, key, this.#settings, this.#clock.now());
     this.#revocations.noteToken(claims);
     this.#cache.set(digest, key, claims.exp);
-    return this.#admit(claims, key);
+    return accept(this.#admit(claims, key));
   }
 
-  async close(): Promise<void> {
-    this.#closing.stop();
-    this.#cache.clear();
-    for (const { reject } of this.#awaitingReady.splice(0)) reject(new VerifierError('closed'));
-    await this.#pace.ended;
+  async #request(
+    form: Record<string, string> & { resource: string },
+    latestExpiry: number,
+  ): Promise<Outgoing> {
+    const token = await this.#service.requestToken(form, this.#closing);
+    return readOutgoing(token, form.resource, this.#clock.now(), latestExpiry);
+  }
+
+  #handOut(cache: OutgoingTokens, outgoing: Outgoing): string {
+    this.#assertAvailable();
+    if (cache.isUsable(outgoing)) return outgoing.token;
+    throw new VerifierError(
+      'service_unavailable',
+      'The new token has already expired or been revoked. Try again.',
+    );
   }
 
   async #askUntilReady(): Promise<void> {
@@ -100,7 +180,7 @@ export class TokenVerifier implements Verifier {
   }
 
   /** Every accepted token passes here. It runs after the last await, so it sees revocations that arrived meanwhile. */
-  #admit(claims: Claims, key: SigningKey): Claims {
+  #admit(claims: AnyClaims, key: SigningKey): AnyClaims {
     this.#assertAvailable();
     if (this.#revocations.hasKey(key.kid)) throw new VerifierError('key_withdrawn');
     if (!this.#isPublished(key)) throw unknownKey();
@@ -159,6 +239,8 @@ export class TokenVerifier implements Verifier {
     if (this.#settings.background && this.#keys.isDue) void this.#refreshKeys();
     if (this.#clock.monotonic() - this.#prunedAt < PRUNE_INTERVAL_SECONDS) return;
     this.#prunedAt = this.#clock.monotonic();
+    this.#machineTokens.prune();
+    this.#exchangedTokens.prune();
     this.#revocations.prune();
     this.#cache.prune(this.#clock.now());
   }
@@ -170,6 +252,11 @@ export class TokenVerifier implements Verifier {
       for (const { reject } of this.#awaitingReady.splice(0)) reject(error);
     this.#callbacks.error(error);
   }
+}
+
+function userClaims(claims: AnyClaims): Claims {
+  if (isUser(claims)) return claims;
+  throw new VerifierError('invalid_token', "The token is a machine's, and only a user's is accepted here.");
 }
 
 function unknownKey(): VerifierError {

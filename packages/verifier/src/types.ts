@@ -25,6 +25,21 @@ export interface Claims {
   readonly email_verified?: boolean;
   /** The Google Workspace domain. */
   readonly hd?: string;
+  /** Present if another service is calling for the user. */
+  readonly act?: Actor;
+}
+
+/**
+ * The service that exchanged a user's token (RFC 8693, section 4.1).
+ *
+ * @example
+ * const viaOrders = claimsOf(request).act?.sub === 'service/orders';
+ */
+export interface Actor {
+  /** `service/` and the service's name. */
+  readonly sub: string;
+  /** The service before it in the chain, if any. */
+  readonly act?: Actor;
 }
 
 /**
@@ -54,7 +69,7 @@ export type Revocation =
  * @example
  * const options: VerifierOptions = {
  *   issuer: 'https://example.com/auth',
- *   audience: 'https://example.com/auth',
+ *   audience: 'https://orders.example.com',
  *   serviceUrl: ['http://auth-1:3000', 'http://auth-2:3000'],
  *   clientId: 'orders',
  *   clientSecret: secret,
@@ -63,7 +78,7 @@ export type Revocation =
 export interface VerifierOptions {
   /** The service's `PUBLIC_URL`. */
   issuer: string;
-  /** The service's `TOKEN_AUDIENCE`. With a list, a token must name one of them. */
+  /** Your `SERVICE_<NAME>_AUDIENCE`, or `TOKEN_AUDIENCE` for general tokens. With a list, a token must name one. */
   audience: string | readonly string[];
   /** A name in the service's `SERVICE_CLIENTS`. */
   clientId: string;
@@ -105,7 +120,7 @@ export interface Verifier<Custom extends object = object> {
    * Rejects if the credentials are refused or the verifier is closed before that.
    */
   ready(): Promise<void>;
-  /** Resolves to the token's claims, or rejects with a {@link VerifierError}. When behind, it first waits up to 2 s for the feed. */
+  /** Resolves to the claims of a user's token, or rejects with a {@link VerifierError}. When behind, it first waits up to 2 s for the feed. */
   verify(token: string): Promise<ClaimsWith<Custom>>;
   /** Stops following the feed, which lets the process exit. Every token is refused from then on. */
   close(): Promise<void>;
