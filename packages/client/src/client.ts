@@ -1,13 +1,20 @@
 import { CookieSession } from './cookie-session.js';
 import { ClientError, hasCode } from './errors.js';
 import { type Issued, showButton } from './google-button.js';
-import { originOf, resolveOptions } from './options.js';
+import { NarrowedTokens } from './narrowed-tokens.js';
+import { resolveOptions, targetOf } from './options.js';
 import { Service } from './service.js';
 import { type Access, type State, Store } from './store.js';
 import { TokenSession } from './token-session.js';
 import type { Client, ClientOptions, User } from './types.js';
 
 type Listener = (user: User | null) => unknown;
+
+/** A token to send, and the general token that it is or was made from. */
+interface Credential {
+  general: Access;
+  token: string;
+}
 
 /** Rejects when the caller aborts. The work continues, because other callers may be waiting for it. */
 function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
@@ -27,7 +34,8 @@ function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Pr
  *
  * @throws A `ClientError` with the code `invalid_options`.
  * @example
- * const auth = createClient({ url: 'https://auth.example.com', origins: ['https://api.example.com'] });
+ * const api = 'https://api.example.com';
+ * const auth = createClient({ url: 'https://auth.example.com', audiences: { [api]: api } });
  * auth.onChange((user) => show(user));
  * await auth.renderButton(document.querySelector('#google'));
  * const reply = await auth.fetch('https://api.example.com/orders');
@@ -37,6 +45,7 @@ export function createClient(options: ClientOptions): Client {
   // We keep the original `fetch`, so that an app can replace the global one with this client's.
   const send = globalThis.fetch.bind(globalThis);
   const service = new Service(settings, send);
+  const narrowed = new NarrowedTokens(service);
   const store = new Store(settings, publish);
   const session = new (settings.byCookie ? CookieSession : TokenSession)(service, store);
   const listeners = new Set<Listener>();
@@ -50,6 +59,7 @@ export function createClient(options: ClientOptions): Client {
 
   function publish({ user: next }: State): void {
     if (JSON.stringify(next ?? null) === JSON.stringify(user)) return;
+    if (next?.id !== user?.id) narrowed.clear();
     user = next ?? null;
     for (const listener of listeners) notify(listener, user);
   }
@@ -80,22 +90,58 @@ export function createClient(options: ClientOptions): Client {
     });
   }
 
+  /** The token for `audience`, made from `general`. Undefined if the user signs out or changes meanwhile. */
+  async function credentialFrom(
+    general: Access | undefined,
+    audience: string | undefined,
+    mayRenew = true,
+  ): Promise<Credential | undefined> {
+    if (!general || !audience) return general && { general, token: general.token };
+    const owner = user?.id;
+    const isSameUser = (): Promise<boolean> => reread().then(() => user?.id === owner);
+    try {
+      const token = await narrowed.get(general, audience);
+      return (await isSameUser()) ? { general, token } : undefined;
+    } catch (error) {
+      // The general token was refused. A refresh either replaces it, or finds that the session has ended.
+      if (!mayRenew || !(hasCode(error, 'invalid_grant') || hasCode(error, 'invalid_request'))) throw error;
+      const next = await renew(general);
+      return (await isSameUser()) ? credentialFrom(next, audience, false) : undefined;
+    }
+  }
+
   const fetchWithToken: Client['fetch'] = async (input, init) => {
-    const request = new Request(input, init);
-    if (!settings.origins.includes(originOf(request.url) ?? '') || request.headers.has('authorization'))
-      return send(request);
-    const sendWith = (it: Request, given: Access | undefined): Promise<Response> => {
+    let request = new Request(input, init);
+    const target = targetOf(settings, request.url);
+    const { referrer, referrerPolicy, signal } = request;
+    // A script cannot leave out one cookie, so an API with an audience gets none. Copying would reset the referrer.
+    if (target?.audience) request = new Request(request, { credentials: 'omit', referrer, referrerPolicy });
+    if (!target || request.headers.has('authorization')) return send(request);
+    const sendWith = (it: Request, given: Credential | undefined): Promise<Response> => {
       if (given) it.headers.set('authorization', `Bearer ${given.token}`);
       return send(it);
     };
-    const first = await unlessAborted(access(), request.signal);
+    const general = await unlessAborted(access(), signal);
     const sender = user?.id;
+    const first = await unlessAborted(credentialFrom(general, target.audience), signal);
     const reply = await sendWith(request.clone(), first);
     if (reply.status !== 401 || !first) return reply;
-    const second = await unlessAborted(renew(first), request.signal);
+    const renewed = await unlessAborted(renew(first.general), signal);
     await reread();
     // Never retry one user's request as another user who has signed in since.
-    return second && second.token !== first.token && user?.id === sender ? sendWith(request, second) : reply;
+    if (renewed?.token === first.general.token || user?.id !== sender) return reply;
+    const second = await unlessAborted(credentialFrom(renewed, target.audience), signal);
+    return second ? sendWith(request, second) : reply;
+  };
+
+  const accessTokenFor: Client['accessTokenFor'] = async (url) => {
+    const target = targetOf(settings, new Request(String(url).replace(/^ws(?=s?:)/i, 'http')).url);
+    if (!target)
+      throw new ClientError(
+        'invalid_options',
+        "accessTokenFor: add the URL's origin to audiences or origins.",
+      );
+    return (await credentialFrom(await access(), target.audience))?.token ?? null;
   };
 
   const issue = (): Promise<Issued> =>
@@ -140,6 +186,7 @@ export function createClient(options: ClientOptions): Client {
     },
     fetch: fetchWithToken,
     accessToken: async () => (await access())?.token ?? null,
+    accessTokenFor,
     nonce: async () => (await issue()).nonce,
     signIn,
     async link(idToken, { provider, nonce }) {

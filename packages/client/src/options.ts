@@ -4,15 +4,19 @@ import type { ClientOptions, ClientStorage } from './types.js';
 export interface Settings {
   url: string;
   origins: string[];
+  /** By origin. */
+  audiences: Map<string, string>;
   byCookie: boolean;
   storage: ClientStorage;
   deviceName: string | undefined;
 }
 
-const OPTIONS = ['url', 'origins', 'mode', 'storage', 'deviceName'];
+const OPTIONS = ['url', 'audiences', 'origins', 'mode', 'storage', 'deviceName'];
 
 // React Native's URL class is incomplete. What this does not recognise gets no token.
 const ORIGIN = /^https?:\/\/([a-z\d_.-]+|\[[\da-f:]+\])(:\d+)?(?=[/?#]|$)/i;
+
+const USER_ROUTE = /^\/v1\/(me(\/[\w-]+)*|auth(\/[\w-]+)+)([?#]|$)/;
 
 export const originOf = (url: string): string | undefined =>
   ORIGIN.exec(url)?.[0]
@@ -21,6 +25,42 @@ export const originOf = (url: string): string | undefined =>
 
 function refuse(problem: string): never {
   throw new ClientError('invalid_options', `createClient: ${problem}.`);
+}
+
+function resolveOrigin(option: string, text: unknown): string {
+  return (
+    (typeof text === 'string' && /^\/?$/.test(text.replace(ORIGIN, '')) ? originOf(text) : undefined) ??
+    refuse(`${option} must list origins without path or wildcard, such as https://api.example.com`)
+  );
+}
+
+function resolveAudiences(given: unknown): Map<string, string> {
+  // A Map or a list would be read as empty, and an origin that is also in `origins` would get the general token.
+  if (Object.prototype.toString.call(given) !== '[object Object]')
+    refuse("audiences must be an object, such as { 'https://api.example.com': 'https://api.example.com' }");
+  const audiences = new Map<string, string>();
+  for (const [text, audience] of Object.entries(given as Record<string, unknown>)) {
+    const origin = resolveOrigin('audiences', text);
+    if (typeof audience !== 'string' || !/^[a-z][a-z\d+.-]*:[^#\s]+$/i.test(audience))
+      refuse(`the audience of ${origin} must be its SERVICE_<NAME>_AUDIENCE, which is an absolute URI`);
+    if (audiences.has(origin)) refuse(`audiences has ${origin} twice`);
+    audiences.set(origin, audience);
+  }
+  return audiences;
+}
+
+/** Which token a URL gets: one for `audience`, the general one if there is no `audience`, or none if undefined. */
+export function targetOf(settings: Settings, url: string): { audience?: string } | undefined {
+  const origin = originOf(url) ?? '';
+  const [path, prefix] = [url.replace(ORIGIN, ''), settings.url.replace(ORIGIN, '')];
+  // Behind a gateway, an API can share the service's origin. The user's own routes still need the general token.
+  const isUserRoute =
+    origin === originOf(settings.url) &&
+    path.startsWith(prefix) &&
+    USER_ROUTE.test(path.slice(prefix.length));
+  const audience = isUserRoute ? undefined : settings.audiences.get(origin);
+  if (audience) return { audience };
+  return settings.origins.includes(origin) ? {} : undefined;
 }
 
 function pageStorage(): ClientStorage {
@@ -41,7 +81,7 @@ function pageStorage(): ClientStorage {
 
 export function resolveOptions(options: ClientOptions | undefined): Settings {
   const given: Partial<Record<keyof ClientOptions, unknown>> = options ?? {};
-  const { url: path, origins = [], mode = 'tokens' } = given;
+  const { url: path, origins = [], audiences = {}, mode = 'tokens' } = given;
   const unknown = Object.keys(given).find((name) => !OPTIONS.includes(name));
   if (unknown) refuse(`${unknown} is not an option; there are ${OPTIONS.join(', ')}`);
   const url =
@@ -53,15 +93,14 @@ export function resolveOptions(options: ClientOptions | undefined): Settings {
   const own = /[?#\s]/.test(url) ? undefined : originOf(url);
   if (!own) refuse("url must be the service's PUBLIC_URL");
   if (mode !== 'tokens' && mode !== 'cookie') refuse('mode must be tokens or cookie');
-  const origin = (text: unknown): string =>
-    (typeof text === 'string' && /^\/?$/.test(text.replace(ORIGIN, '')) ? originOf(text) : undefined) ??
-    refuse('origins must list origins without path or wildcard, such as https://api.example.com');
+  const origin = (text: unknown): string => resolveOrigin('origins', text);
   const storage = options?.storage ?? pageStorage();
   if ((['getItem', 'setItem', 'removeItem'] as const).some((name) => typeof storage[name] !== 'function'))
     refuse('storage must have getItem, setItem and removeItem');
   return {
     url: url.replace(/\/+$/, ''),
     origins: [own, ...(Array.isArray(origins) ? origins.map(origin) : [origin(undefined)])],
+    audiences: resolveAudiences(audiences),
     byCookie: mode === 'cookie',
     storage,
     deviceName: options?.deviceName,

@@ -46,7 +46,15 @@ export interface ClientStorage {
 export interface ClientOptions {
   /** The service's `PUBLIC_URL`. In a page, its path will do. */
   url: string;
-  /** The origins of your APIs. Besides the service's own, only these get the token. */
+  /**
+   * The origin of each API, with its `SERVICE_<NAME>_AUDIENCE`. Such an origin gets a token that only it accepts, and
+   * never the general token or a cookie.
+   *
+   * @example
+   * createClient({ url, audiences: { 'https://orders.example.com': 'https://orders.example.com' } });
+   */
+  audiences?: Readonly<Record<string, string>>;
+  /** The origins of APIs that get the general token, with which they can do anything that the user can. */
   origins?: readonly string[];
   /** `cookie` keeps the session out of scripts' reach, and needs a page on the service's site. Default: `tokens`. */
   mode?: 'tokens' | 'cookie';
@@ -79,8 +87,16 @@ export interface Client {
   onChange: (listener: (user: User | null) => unknown) => () => void;
   /** As `fetch`, with a fresh token for the origins that were given. After a 401 it refreshes and tries once more. */
   fetch: (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
-  /** A fresh access token, as for a WebSocket. Null when signed out. */
+  /** A fresh general token. Null when signed out. */
   accessToken: () => Promise<string | null>;
+  /**
+   * The token that `fetch` would send to this URL, which may also be a WebSocket's. Null when signed out.
+   *
+   * @throws A `ClientError` with the code `invalid_options` if the URL's origin is in neither `audiences` nor `origins`.
+   * @example
+   * socket.send(await auth.accessTokenFor('wss://orders.example.com/live'));
+   */
+  accessTokenFor: (url: string | URL) => Promise<string | null>;
   /** Give it to Google's or Apple's library, and then to `signIn` or `link`. It lasts 10 minutes, for one sign-in. */
   nonce: () => Promise<string>;
   /** A token from Apple needs the `tokens` mode. With the cookie, send the user to the service's `/login` page. */
