@@ -11,6 +11,8 @@ x-replica: &replica
   env_file: .env
   environment:
     PUBLIC_URL: https://${DOMAIN:?set DOMAIN in .env}${AUTH_PREFIX:-}
+    # The Caddyfile checks requests for the service "app". Its tokens have this audience.
+    SERVICE_APP_AUDIENCE: ${SERVICE_APP_AUDIENCE:-urn:service:app}
     GOOGLE_CLIENT_IDS: ${GOOGLE_CLIENT_IDS:?set GOOGLE_CLIENT_IDS in .env}
     AUTH_SECRET: ${AUTH_SECRET:?set AUTH_SECRET in .env}
     DATABASE_URL: postgres://tokensignin:${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}@postgres/tokensignin

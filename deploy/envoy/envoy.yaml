@@ -1,6 +1,7 @@
 # One site: tokensignin's public routes, and your app behind a session check. See docs/gateways.md.
 # NOT RUN: checked against Envoy's API reference and source only. Try `envoy --mode validate` first.
 # It expects PUBLIC_URL=https://app.example.com/sso. To serve at the root, delete each "/sso".
+# It also expects SERVICE_APP_AUDIENCE. Give each app its own name in /v1/services/NAME/verify, and its own audience.
 
 static_resources:
   listeners:
@@ -43,6 +44,10 @@ static_resources:
                         - remove: x-auth-roles
                         - remove: x-auth-hosted-domain
                         - remove: x-auth-token
+                        - remove: x-auth-service
+                        - remove: x-auth-actor
+                        - remove: x-auth-cookie
+                        - remove: x-auth-authorization
                         - remove: x-forwarded-host
                         - remove: x-real-ip
                         - remove: forwarded
@@ -72,7 +77,7 @@ static_resources:
                           - exact: x-request-id
                       http_service:
                         server_uri: &replicas { uri: 'http://tokensignin', cluster: tokensignin, timeout: 5s }
-                        path_prefix: /v1/verify
+                        path_prefix: /v1/services/app/verify
                         authorization_request:
                           headers_to_add: [{ key: x-auth-login-mode, value: redirect }]
                         authorization_response:
@@ -88,7 +93,7 @@ static_resources:
                       allowed_headers: *described
                       http_service:
                         server_uri: *replicas
-                        path_prefix: /v1/verify?require_role=admin&path=
+                        path_prefix: /v1/services/app/verify?require_role=admin&path=
                   - name: envoy.filters.http.router
                     typed_config:
                       '@type': type.googleapis.com/envoy.extensions.filters.http.router.v3.Router
@@ -97,10 +102,12 @@ static_resources:
                   virtual_hosts:
                     - name: site
                       domains: [app.example.com]
+                      # Envoy applies this after each route's own changes, which read these two headers.
+                      request_headers_to_remove: [x-auth-cookie, x-auth-authorization]
                       routes:
                         # The public routes, in several patterns because Envoy limits the size of each.
                         - match:
-                            safe_regex: { regex: '^/sso(/(login|account)(/[\w-]+)*)$' }
+                            safe_regex: { regex: '^/sso(/login|/account(/delete)?)$' }
                           route: &public
                             cluster: tokensignin
                             timeout: 30s
@@ -113,6 +120,14 @@ static_resources:
                               '@type': type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute
                               disabled: true
                             admin-role: *skipped
+                        - match:
+                            safe_regex: { regex: '^/sso(/account/sign-out(-everywhere)?)$' }
+                          route: *public
+                          typed_per_filter_config: *unchecked
+                        - match:
+                            safe_regex: { regex: '^/sso(/account/sessions/[\w-]+/sign-out)$' }
+                          route: *public
+                          typed_per_filter_config: *unchecked
                         # To open the console to the internet, remove the # on the next lines.
                         #- match:
                         #    safe_regex: { regex: '^/sso(/console(/\w[\w.:|-]*)*)$' }
@@ -156,7 +171,7 @@ static_resources:
                           direct_response: { status: 400 }
                           typed_per_filter_config: *unchecked
 
-                        # Browsers send no credentials with a preflight. It goes on to the app without an identity.
+                        # Browsers send no credentials with a preflight. It goes on to the app without an identity or cookies.
                         - match:
                             prefix: /
                             headers:
@@ -167,12 +182,20 @@ static_resources:
                             cluster: app
                             # This request is not checked, so it must not open a tunnel.
                             upgrade_configs: [{ upgrade_type: websocket, enabled: false }]
+                          # Every route to the app needs this line, also one that you leave unchecked.
+                          request_headers_to_remove: &credentials [cookie, authorization]
                           typed_per_filter_config: *unchecked
 
                         # Needs a role. Many apps also route /Admin and /admin.json here.
                         - match:
                             safe_regex: { regex: '(?i)/admin\b.*' }
                           route: { cluster: app }
+                          # With our cookie or the general token, the app could act as the user everywhere,
+                          # so it gets the check's copies of these headers, which have neither.
+                          request_headers_to_remove: *credentials
+                          request_headers_to_add: &checked
+                            - header: { key: cookie, value: '%REQ(x-auth-cookie)%' }
+                            - header: { key: authorization, value: '%REQ(x-auth-authorization)%' }
 
                         # Envoy routes on the encoded path, and an app may decode /%61dmin to /admin.
                         - match:
@@ -182,6 +205,8 @@ static_resources:
 
                         - match: { prefix: / }
                           route: { cluster: app }
+                          request_headers_to_remove: *credentials
+                          request_headers_to_add: *checked
                           typed_per_filter_config: { admin-role: *skipped }
 
   clusters:

@@ -46,6 +46,8 @@ spec:
             - { name: DATABASE_URL_FILE, value: /run/secrets/tokensignin/database-url }
             - { name: AUTH_SECRET_FILE, value: /run/secrets/tokensignin/auth-secret }
             - { name: SERVICE_CLIENTS_FILE, value: /run/secrets/tokensignin/service-clients }
+            # One for each service, so that a token meant for it works nowhere else.
+            - { name: SERVICE_ORDERS_AUDIENCE, value: 'https://orders.example.com' }
           # A migration may wait a minute or more for a table.
           startupProbe:
             httpGet: { path: /readyz, port: http }

@@ -1,6 +1,7 @@
 # One site: tokensignin's public routes, and your app behind a session check. See docs/gateways.md.
 # It expects PUBLIC_URL=https://app.example.com/sso. To serve at the root, delete each "/sso" from the rules,
-# and the strip-prefix middleware.
+# and the strip-prefix middleware. It also expects SERVICE_APP_AUDIENCE. Give each app its own name in
+# /v1/services/NAME/verify, and its own audience.
 
 http:
   routers:
@@ -8,7 +9,7 @@ http:
       priority: 50
       rule: >-
         Host(`app.example.com`) && (
-        PathRegexp(`^/sso(/(login|account)(/[\w-]+)*)$`) ||
+        PathRegexp(`^/sso(/login|/account(/delete|/sign-out(-everywhere)?|/sessions/[\w-]+/sign-out)?)$`) ||
         PathRegexp(`^/sso(/tokensignin|/v1/auth(/[\w-]+)+)$`) ||
         PathRegexp(`^/sso(/oauth/(token|revoke))$`) ||
         PathRegexp(`^/sso(/v1/me(/[\w-]+)*)$`) ||
@@ -32,20 +33,20 @@ http:
       middlewares: [no-upgrade, metadata-path, retry]
       service: tokensignin
 
-    # Browsers send no credentials with a preflight. It goes on to the app without an identity.
+    # Browsers send no credentials with a preflight. It goes on to the app without an identity or cookies.
     preflight:
       priority: 30
       rule: >-
         Host(`app.example.com`) && Method(`OPTIONS`) &&
         HeaderRegexp(`Origin`, `.`) && HeaderRegexp(`Access-Control-Request-Method`, `.`)
-      middlewares: [no-upgrade, strip-identity]
+      middlewares: [no-upgrade, strip-identity, checked]
       service: app
 
     # Needs a role. Many apps also route /Admin and /admin.json here, and Java servlet containers /x/..;/admin.
     admin:
       priority: 20
       rule: Host(`app.example.com`) && (PathRegexp(`(?i)^/admin\b`) || PathRegexp(`(^/|/\.\.?);`))
-      middlewares: [no-upgrade, strip-identity, admin-session]
+      middlewares: [no-upgrade, strip-identity, admin-session, checked]
       service: app
 
     admin-websocket:
@@ -53,25 +54,39 @@ http:
       rule: >-
         Host(`app.example.com`) && (PathRegexp(`(?i)^/admin\b`) || PathRegexp(`(^/|/\.\.?);`)) &&
         Method(`GET`) && HeaderRegexp(`Upgrade`, `(?i)^websocket$`)
-      middlewares: [websocket-only, strip-identity, admin-session]
+      middlewares: [websocket-only, strip-identity, admin-session, checked]
       service: app
+
+    # To let the service "nightly" call /jobs/ as itself, as well as users, remove the # on the next lines.
+    #jobs:
+    #  priority: 15
+    #  rule: Host(`app.example.com`) && PathPrefix(`/jobs/`)
+    #  middlewares: [no-upgrade, strip-identity, jobs-session, checked]
+    #  service: app
+
+    # To serve /public/ without a session, remove the # on the next lines.
+    #open:
+    #  priority: 15
+    #  rule: Host(`app.example.com`) && PathPrefix(`/public/`)
+    #  middlewares: [no-upgrade, strip-identity, unchecked]
+    #  service: app
 
     app:
       priority: 10
       rule: Host(`app.example.com`)
-      middlewares: [no-upgrade, strip-identity, session]
+      middlewares: [no-upgrade, strip-identity, session, checked]
       service: app
 
     # Give every router that needs a role a higher priority than this one.
     app-websocket:
       priority: 11
       rule: Host(`app.example.com`) && Method(`GET`) && HeaderRegexp(`Upgrade`, `(?i)^websocket$`)
-      middlewares: [websocket-only, strip-identity, session]
+      middlewares: [websocket-only, strip-identity, session, checked]
       service: app
 
     check:
       entryPoints: [check]
-      rule: Path(`/v1/verify`)
+      rule: PathPrefix(`/v1/services/`)
       middlewares: [retry]
       service: tokensignin
 
@@ -106,17 +121,35 @@ http:
           X-Auth-Roles: ''
           X-Auth-Hosted-Domain: ''
           X-Auth-Token: ''
+          X-Auth-Service: ''
+          X-Auth-Actor: ''
+          X-Auth-Cookie: ''
+          X-Auth-Authorization: ''
           Forwarded: ''
+    # Every router to the app must end with one of these two. With our cookie or the general token, the app
+    # could act as the user everywhere. The first passes on the check's copies of Cookie and Authorization.
+    checked:
+      plugin:
+        credentials: { checked: true }
+    unchecked:
+      plugin:
+        credentials: { checked: false }
     session:
       forwardAuth:
-        address: http://127.0.0.1:8081/v1/verify?login=redirect
+        address: http://127.0.0.1:8081/v1/services/app/verify?login=redirect
         # Traefik must set X-Forwarded-Method and X-Forwarded-For itself, and ignore the client's.
         trustForwardHeader: false
         authResponseHeadersRegex: ^X-Auth-
         maxResponseBodySize: 4096
     admin-session:
       forwardAuth:
-        address: http://127.0.0.1:8081/v1/verify?login=redirect&require_role=admin
+        address: http://127.0.0.1:8081/v1/services/app/verify?login=redirect&require_role=admin
+        trustForwardHeader: false
+        authResponseHeadersRegex: ^X-Auth-
+        maxResponseBodySize: 4096
+    jobs-session:
+      forwardAuth:
+        address: http://127.0.0.1:8081/v1/services/app/callers/nightly/verify?login=redirect
         trustForwardHeader: false
         authResponseHeadersRegex: ^X-Auth-
         maxResponseBodySize: 4096

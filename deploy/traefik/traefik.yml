@@ -22,6 +22,13 @@ entryPoints:
     forwardedHeaders:
       trustedIPs: ['127.0.0.1/32']
 
+# Traefik looks for this in plugins-local/ under its working directory.
+experimental:
+  abortOnPluginFailure: true
+  localPlugins:
+    credentials:
+      moduleName: tokensignin/credentials
+
 providers:
   file:
     filename: /etc/traefik/routes.yml

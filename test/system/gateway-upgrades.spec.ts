@@ -69,7 +69,7 @@ function suite(gateway) {
     expect(await upgrade('/live', { ...WEBSOCKET, ...user, 'x-auth-roles': 'admin' })).toBe('websocket');
     const { headers } = site.app.requests.at(-1);
     expect([`Bearer ${headers['x-auth-token']}`, headers['x-auth-roles'] ?? '']).toEqual([
-      user.authorization,
+      headers.authorization,
       '',
     ]);
   });
@@ -95,16 +95,22 @@ function suite(gateway) {
     ]).toEqual(['401 invalid_token', '200', '403 insufficient_role', '200']);
   });
 
-  test('paths under the public prefixes reach the service, and private routes do not', async () => {
+  test("public routes reach the service, and private routes and the app's own paths do not", async () => {
     const prefixed = [
       '/v1/auth/apple',
       '/v1/auth/apple/events',
       '/v1/me/identities/apple',
-      '/login/a/b',
-      '/account/a/b',
+      '/login',
+      '/account',
+      '/account/delete',
+      '/account/sign-out',
+      '/account/sign-out-everywhere',
+      '/account/sessions/019b3a7c-0000-7000-8000-000000000000/sign-out',
     ];
+    const theApps = ['/login/help', '/account/billing', '/account/delete/x'];
     const routes = [
       ...prefixed.map((path) => ({ method: 'POST', path })),
+      ...theApps.map((path) => ({ method: 'GET', path, isPrivate: true })),
       ...(await documentedRoutes(site.replicas[0])),
     ];
     for (const { method, path, isPrivate = false } of routes) {

@@ -5,7 +5,7 @@ import { freePort } from '../support/ports.js';
 import { ADMIN_TOKEN } from '../support/settings.js';
 import { caddy, nginx } from './gateways.js';
 import { documentedRoutes } from './routes.js';
-import { GatewayClient, useSite } from './site.js';
+import { APP_AUDIENCE, GatewayClient, useSite } from './site.js';
 import { describeWith } from './tools.js';
 
 const PARTNER = 'https://partner.example';
@@ -17,7 +17,18 @@ const WEBSOCKET = {
   'sec-websocket-version': '13',
   'sec-websocket-key': Buffer.alloc(16).toString('base64'),
 };
-const IDENTITY = ['user-id', 'session-id', 'email', 'roles', 'hosted-domain', 'token'];
+const IDENTITY = [
+  'user-id',
+  'session-id',
+  'email',
+  'roles',
+  'hosted-domain',
+  'token',
+  'service',
+  'actor',
+  'cookie',
+  'authorization',
+];
 const FORGED = Object.fromEntries(
   IDENTITY.flatMap((name) => [
     `X-Auth-${name}`,
@@ -82,8 +93,9 @@ function gatewaySuite(gateway, prefix) {
         'x-auth-session-id': sid,
         'x-auth-email': 'ada@example.org',
         'x-auth-hosted-domain': 'example.org',
-        'x-auth-token': access_token,
+        'x-auth-token': expect.any(String),
       });
+      expect(claimsOf(allowed.body.headers['x-auth-token'])).toMatchObject({ aud: APP_AUDIENCE, sid });
 
       expect((await site.auth.event({ type: 'account-disabled', reason: 'hijacking', sub })).status).toBe(
         202,
@@ -152,7 +164,7 @@ function gatewaySuite(gateway, prefix) {
       expect(identityIn(body)).toEqual({
         'x-auth-user-id': user.id,
         'x-auth-session-id': sid,
-        'x-auth-token': token,
+        'x-auth-token': expect.stringMatching(/^eyJ/),
       });
       expect(await outcomes('/', { headers: FORGED })).toBe('401 invalid_token');
     });
@@ -323,15 +335,18 @@ function gatewaySuite(gateway, prefix) {
       expect(reached).toEqual([]);
     });
 
-    test('/v1/verify hands no token to the public side', async () => {
-      const cookie = await site.auth.signInBrowser();
-      expect((await site.replicas[0].get('/v1/verify', { cookie })).headers).toHaveProperty('x-auth-token');
-      const reached = [];
-      for (const spelling of [...spellings(prefix, '/v1/verify'), '/.tokensignin/verify']) {
-        if ('x-auth-token' in (await site.front.get(spelling, { cookie })).headers) reached.push(spelling);
-      }
-      expect(reached).toEqual([]);
-    });
+    test.each(['/v1/verify', '/v1/services/app/verify'])(
+      '%s hands no token to the public side',
+      async (path) => {
+        const cookie = await site.auth.signInBrowser();
+        expect((await site.replicas[0].get(path, { cookie })).headers).toHaveProperty('x-auth-token');
+        const reached = [];
+        for (const spelling of [...spellings(prefix, path), '/.tokensignin/verify']) {
+          if ('x-auth-token' in (await site.front.get(spelling, { cookie })).headers) reached.push(spelling);
+        }
+        expect(reached).toEqual([]);
+      },
+    );
 
     test('discovery answers at the paths of RFC 8414 and of OpenID', async () => {
       for (const path of [
@@ -434,7 +449,7 @@ async function startCountingRelay(targetPort) {
   const server = createServer((near) => {
     const far = connect(targetPort, '127.0.0.1');
     near.on('data', (chunk) => {
-      if (!chunk.includes('GET /v1/verify')) return;
+      if (!chunk.includes('GET /v1/services/app/verify')) return;
       relay.checks++;
       relay.connections.add(near);
     });

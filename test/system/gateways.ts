@@ -19,14 +19,20 @@ export const withConsole = (text) =>
     lines.replaceAll('#', ''),
   );
 
+/** A sample with its machine route and its public path turned on. */
+export const withOptionalRoutes = (text) =>
+  text.replace(/(?<=# To (?:let the service|serve \/public).*\n)([ \t]*#(?! \S).*\n)+/g, (lines) =>
+    lines.replaceAll('#', ''),
+  );
+
 const [NGINX] = findPrograms('nginx');
 const [OPENSSL] = findPrograms('openssl');
 const [CADDY] = findPrograms('caddy');
 const [TRAEFIK] = findPrograms('traefik');
 
 /** Resolves once the program listens on `port`. */
-async function run(program, args, env, port) {
-  const child = spawn(program, args, { env, stdio: ['ignore', 'pipe', 'pipe'] });
+async function run(program, args, env, port, cwd = undefined) {
+  const child = spawn(program, args, { env, cwd, stdio: ['ignore', 'pipe', 'pipe'] });
   const closed = once(child, 'close');
   let output = '';
   for (const stream of [child.stdout, child.stderr])
@@ -150,6 +156,7 @@ export const traefik = {
     const file = join(folder, 'traefik.yml');
     writeFileSync(join(folder, 'routes.yml'), routes);
     writeFileSync(file, `${install}\nglobal: { checkNewVersion: false, sendAnonymousUsage: false }\n`);
-    return { ...(await run(TRAEFIK, [`--configFile=${file}`], { HOME: folder }, port)), certificate };
+    const args = [`--configFile=${file}`];
+    return { ...(await run(TRAEFIK, args, { HOME: folder }, port, shipped('traefik', root))), certificate };
   },
 };

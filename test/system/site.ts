@@ -8,6 +8,9 @@ import { testSettings, WEB_CLIENT } from '../support/settings.js';
 import { startProxy } from '../support/tcp-proxy.js';
 import { startApp } from './app.js';
 
+/** The samples check requests for the service `app`. */
+export const APP_AUDIENCE = 'https://app.example.com/api';
+
 /** Names the site in `Host`, and speaks TLS to a gateway that has a certificate. */
 export class GatewayClient extends Client {
   constructor(url, google, certificate) {
@@ -57,6 +60,7 @@ export function useSite(gateway, prefix, settings = {}, edit = undefined) {
 
     const env = await testSettings('postgres', site.google, {
       PUBLIC_URL: site.issuer,
+      SERVICE_APP_AUDIENCE: APP_AUDIENCE,
       ...(typeof settings === 'function' ? settings(site.google) : settings),
     });
     site.replicas = [];

@@ -15,7 +15,10 @@ let google, service;
 
 beforeAll(async () => {
   google = await Emulator.start({ clientIds: [WEB_CLIENT] });
-  const env = await testSettings('sqlite', google, { PUBLIC_URL: `${ORIGIN}/sso` });
+  const env = await testSettings('sqlite', google, {
+    PUBLIC_URL: `${ORIGIN}/sso`,
+    SERVICE_APP_AUDIENCE: ORIGIN,
+  });
   service = await ServiceProcess.start(env, google);
 });
 
@@ -35,6 +38,14 @@ test.each(['traefik/routes.yml', 'envoy/envoy.yaml'])('%s lists the public route
   expect(listed(withConsole(read(file)))).toEqual(
     routes.filter(({ path, isPrivate }) => !isPrivate || path.startsWith('/console')),
   );
+});
+
+test("every route to the app in Envoy's sample replaces or removes the client's credentials", () => {
+  const routes = read('envoy/envoy.yaml')
+    .split('- match:')
+    .filter((route) => /cluster: app\b/.test(route));
+  expect(routes).toHaveLength(3);
+  for (const route of routes) expect(route).toMatch(/request_headers_to_remove: [&*]credentials/);
 });
 
 describe("a check in Envoy's manner, with the client's method and its path appended", () => {
