@@ -17,7 +17,7 @@ describeWith({ Chromium: CHROMIUM, curl: findPrograms('curl')[0] }, 'the demo', 
     expect([await demo.exited, demo.stderr]).toEqual([0, '']);
   });
 
-  test('a newcomer signs in, is accepted, reports a hijacking, and is refused', async () => {
+  test('a newcomer signs in, is accepted, cannot use the token elsewhere, reports a hijacking, and is refused', async () => {
     const browser = await launchChromium();
     try {
       const { page, problems } = await openPage(browser);
@@ -29,6 +29,9 @@ describeWith({ Chromium: CHROMIUM, curl: findPrograms('curl')[0] }, 'the demo', 
       await expectUsable(page, 'demo-welcome');
       await page.getByRole('button', { name: 'Save and continue' }).click();
       await page.getByText('Accepted (200): hello, demo@example.com').waitFor();
+      await page.getByRole('button', { name: 'Use it elsewhere' }).click();
+      await page.getByText('Delete the account: refused (401 invalid_token)').waitFor();
+      expect(await page.locator('#attempts .good').count()).toBe(4);
       await expectUsable(page, 'demo');
       expect(problems).toEqual([]);
 

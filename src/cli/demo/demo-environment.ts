@@ -13,6 +13,7 @@ import type { AdminUser } from '../../users/user-views.js';
 import { createVerifier, type Verifier, VerifierError } from 'tokensignin/verifier';
 import { type Hijacking, type Shop, startExampleApp } from './example-app.js';
 import { freePort } from './free-port.js';
+import { PAYMENTS_AUDIENCE, SHOP_AUDIENCE } from './stolen-token.js';
 
 const secret = (): string => randomBytes(24).toString('hex');
 
@@ -46,6 +47,8 @@ export class DemoEnvironment {
       APP_NAME: 'Example Shop',
       ALLOWED_ORIGINS: this.appUrl,
       SERVICE_CLIENTS: `example-api:${clientSecret}`,
+      SERVICE_EXAMPLE_API_AUDIENCE: SHOP_AUDIENCE,
+      SERVICE_PAYMENTS_AUDIENCE: PAYMENTS_AUDIENCE,
       ADMIN_TOKEN: this.adminToken,
       WELCOME_URL: `${this.appUrl}/welcome`,
       BRAND_APP_URL: this.appUrl,
@@ -64,7 +67,7 @@ export class DemoEnvironment {
 
     this.verifier = createVerifier({
       issuer: this.serviceUrl,
-      audience: this.serviceUrl,
+      audience: SHOP_AUDIENCE,
       clientId: 'example-api',
       clientSecret,
     });

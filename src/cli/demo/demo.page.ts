@@ -1,6 +1,7 @@
 import { browserFile } from '../../platform/common/browser-files.js';
 import { html } from '../../platform/common/html.js';
 import type { Page } from '../../http/pages/page.js';
+import { SHOP_AUDIENCE } from './stolen-token.js';
 
 export interface DemoUrls {
   serviceUrl: string;
@@ -13,7 +14,7 @@ export function demoPage({ serviceUrl, appUrl, googleUrl }: DemoUrls, customers:
   return {
     title: 'tokensignin demo',
     allow: { connect: ["'self'", serviceUrl] },
-    body: html`<div id="steps" data-service="${serviceUrl}">
+    body: html`<div id="steps" data-service="${serviceUrl}" data-audience="${SHOP_AUDIENCE}">
       <section class="card">
         <h1>See a hijacker get locked out</h1>
         <p class="muted">
@@ -35,7 +36,13 @@ export function demoPage({ serviceUrl, appUrl, googleUrl }: DemoUrls, customers:
         <div class="actions"><button id="call" class="button" disabled>Call it again</button></div>
       </section>
       <section class="card">
-        <h2>3. Have Google report your account</h2>
+        <h2>3. Steal the token from that API</h2>
+        <p class="muted small">The API's token is made for it alone, so a thief can use it nowhere else.</p>
+        <div id="attempts" role="status"></div>
+        <div class="actions"><button id="steal" class="button" disabled>Use it elsewhere</button></div>
+      </section>
+      <section class="card">
+        <h2>4. Have Google report your account</h2>
         <p class="muted small">Your token has minutes left to live. Most APIs would go on accepting it.</p>
         <p id="verdict" role="status" hidden></p>
         <p id="delay" role="status" hidden></p>
@@ -45,7 +52,7 @@ export function demoPage({ serviceUrl, appUrl, googleUrl }: DemoUrls, customers:
         </div>
       </section>
       <section class="card">
-        <h2>4. See it as support does</h2>
+        <h2>5. See it as support does</h2>
         <p class="muted small">
           Demo User is an administrator. Delete a user there, and a webhook has the shop erase its own record
           of them.

@@ -1,9 +1,9 @@
 import { fastify, type FastifyInstance } from 'fastify';
 import { Webhook } from 'standardwebhooks';
-import { bearerToken } from '../../http/access/operator-auth.service.js';
-import { claimsOf, fastifyAuth, type Verifier } from 'tokensignin/verifier';
+import { claimsOf, fastifyAuth, tokenOf, type Verifier } from 'tokensignin/verifier';
 import { renderPage } from '../../http/pages/page.js';
 import { demoPage, type DemoUrls, welcomePage } from './demo.page.js';
+import { useStolenToken } from './stolen-token.js';
 
 export interface Hijacking {
   /** The HTTP status with which tokensignin answered Google's event. */
@@ -58,9 +58,8 @@ export async function startExampleApp(shop: Shop): Promise<FastifyInstance> {
 
   app.get('/', (_request, reply) => renderPage(reply, 'Example Shop', demoPage(urls, customers.size)));
   app.get('/welcome', (_request, reply) => renderPage(reply, 'Example Shop', welcomePage(urls)));
-  app.post('/report-hijacked', signedIn, ({ headers }) =>
-    reportHijacked(bearerToken(headers.authorization) ?? ''),
-  );
+  app.post('/report-hijacked', signedIn, (request) => reportHijacked(tokenOf(request)));
+  app.post('/use-stolen-token', signedIn, (request) => useStolenToken(urls.serviceUrl, tokenOf(request)));
 
   await app.listen({ host: '127.0.0.1', port });
   return app;

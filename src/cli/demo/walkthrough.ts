@@ -5,6 +5,7 @@ import { type JsonObject, parseJsonObject } from '../../platform/common/json.js'
 import { accountFor } from '../../emulator/accounts.js';
 import { claimsOf } from '../../emulator/claims.js';
 import type { DemoEnvironment } from './demo-environment.js';
+import { exchangeFields, SHOP_AUDIENCE, useStolenToken } from './stolen-token.js';
 
 type Print = (line: string) => void;
 
@@ -41,28 +42,38 @@ export async function walkThrough(demo: DemoEnvironment, print: Print): Promise<
     `   ${session.is_new_user ? 'New' : 'Known'} user ${session.user.id}, ${session.user.email ?? 'no email'}`,
   );
 
-  print('\n2. Other services check our token by themselves.');
+  print('\n2. The app gets a token for the example API, which checks it by itself.');
+  const exchange = post(exchangeFields(session.access_token, SHOP_AUDIENCE));
+  const token = String(
+    (await step('POST /oauth/token', '200', `${service}/oauth/token`, exchange)).access_token,
+  );
   const keys = createRemoteJWKSet(new URL(`${service}/.well-known/jwks.json`));
-  const { payload, protectedHeader } = await jwtVerify(session.access_token, keys, {
+  const { payload, protectedHeader } = await jwtVerify(token, keys, {
     issuer: service,
-    audience: service,
+    audience: SHOP_AUDIENCE,
   });
   print(`   ${'Any JWT library, from our JWKS'.padEnd(38)} valid, ${protectedHeader.alg}`);
-  const bearer = { headers: { authorization: `Bearer ${session.access_token}` } };
+  const bearer = { headers: { authorization: `Bearer ${token}` } };
   await step('Example API, with the verifier', '200', `${appUrl}/api/orders`, bearer);
 
-  print('\n3. Google reports the account hijacked.');
-  const { status, ms } = await demo.reportHijacked(session.access_token);
+  print('\n3. A thief takes that token from the example API, and tries it elsewhere.');
+  for (const { label, answer, refused } of await useStolenToken(service, token)) {
+    print(`   ${label.padEnd(38)} ${answer}`);
+    if (!refused) throw new Error('The demo went wrong: expected a refusal.');
+  }
+
+  print('\n4. Google reports the account hijacked.');
+  const { status, ms } = await demo.reportHijacked(token);
   print(`   ${'POST /v1/risc/events'.padEnd(38)} ${status}`);
   if (status !== 202) throw new Error('The demo went wrong: expected 202.');
   print(`   The revocation reached the example API in ${ms} ms.`);
 
   print(
-    `\n4. The session is dead, though its token had ${Number(payload.exp) - Math.floor(Date.now() / 1000)} s to live.`,
+    `\n5. The session is dead, though its token had ${Number(payload.exp) - Math.floor(Date.now() / 1000)} s to live.`,
   );
   const refresh = post({ grant_type: 'refresh_token', refresh_token: session.refresh_token });
   await step('Example API', '401 token_revoked', `${appUrl}/api/orders`, bearer);
-  await step("A gateway's check, GET /v1/verify", '401 invalid_token', `${service}/v1/verify`, bearer);
+  await step("A gateway's check", '401 invalid_token', `${service}/v1/services/example-api/verify`, bearer);
   await step('The refresh token', '400 invalid_grant', `${service}/oauth/token`, refresh);
   await step(
     'The stolen ID token, once more',
@@ -71,7 +82,7 @@ export async function walkThrough(demo: DemoEnvironment, print: Print): Promise<
     post({ idToken }),
   );
 
-  print('\n5. The user is deleted. A webhook tells the example app, which erases what it holds.');
+  print('\n6. The user is deleted. A webhook tells the example app, which erases what it holds.');
   const { id } = session.user;
   print(`   ${'Its records before'.padEnd(38)} ${demo.customers.size}`);
   print(
@@ -89,7 +100,7 @@ export function nextSteps({ google, serviceUrl, appUrl }: DemoEnvironment): stri
 Try it from another terminal:
 
   ID=$(curl -s ${google.url}/emulator/id-token -d '{}' | cut -d'"' -f4)
-  TOKEN=$(curl -s ${serviceUrl}/v1/auth/google -d "idToken=$ID" | cut -d'"' -f4)
+  TOKEN=$(curl -s ${serviceUrl}/v1/auth/google -d "idToken=$ID" -d resource=${SHOP_AUDIENCE} | cut -d'"' -f4)
   curl -s ${appUrl}/api/orders -H "Authorization: Bearer $TOKEN"
   curl -s ${google.url}/emulator/push-event -d '{"type":"account-disabled","reason":"hijacking"}'
   curl -s ${appUrl}/api/orders -H "Authorization: Bearer $TOKEN"

@@ -18,8 +18,22 @@ async function callApi(id: string): Promise<boolean> {
 
 part('call').onclick = () => callApi('answer');
 
+part('steal').onclick = async () => {
+  const reply = await fetch('/use-stolen-token', { method: 'POST', headers });
+  if (!reply.ok) return void (await callApi('answer'));
+  const attempts = (await reply.json()) as { label: string; answer: string; refused: boolean }[];
+  part('attempts').replaceChildren(
+    ...attempts.map(({ label, answer, refused }) =>
+      Object.assign(document.createElement('p'), {
+        className: `notice ${refused ? 'good' : 'bad'}`,
+        textContent: `${label}: ${refused ? 'refused' : 'not refused'} (${answer})`,
+      }),
+    ),
+  );
+};
+
 part('hijack').onclick = async () => {
-  part('hijack').disabled = true;
+  part('hijack').disabled = part('steal').disabled = true;
   const report = await fetch('/report-hijacked', { method: 'POST', headers });
   const { ms = '' } = await fieldsOf(report);
   if (report.ok) show('delay', '', `The API learned of it ${ms} ms after Google sent the event.`);
@@ -34,14 +48,18 @@ if (new URLSearchParams(location.search).has('signed-in')) {
   sessionStorage.setItem('signedIn', 'true');
 }
 if (sessionStorage.getItem('signedIn')) {
-  const { service = '' } = part('steps').dataset;
-  const reply = await fetch(`${service}/v1/auth/access-token`, { method: 'POST', credentials: 'include' });
+  const { service = '', audience = '' } = part('steps').dataset;
+  const reply = await fetch(`${service}/v1/auth/access-token`, {
+    method: 'POST',
+    credentials: 'include',
+    body: new URLSearchParams({ resource: audience }),
+  });
   if (reply.ok) {
     headers = { authorization: `Bearer ${(await fieldsOf(reply)).access_token ?? ''}` };
     show('who', 'good', 'You are signed in, and this page holds an access token.');
     part('login').hidden = true;
     part('account').hidden = part('call').disabled = false;
-    part('hijack').disabled = !(await callApi('answer'));
+    part('hijack').disabled = part('steal').disabled = !(await callApi('answer'));
   }
 }
 
