@@ -5,7 +5,7 @@ const { VITE_AUTH_URL: url = 'http://localhost:3000', VITE_API_URL: api = 'http:
 const part = (id) => document.getElementById(id);
 
 // All of the app's code for signing in:
-const auth = createClient({ url, origins: [api] });
+const auth = createClient({ url, audiences: { [api]: 'https://orders.example.com' } });
 auth.onChange(showUser);
 auth.renderButton(part('google'), { onError: showError }).catch(showError);
 part('load').onclick = () => auth.fetch(`${api}/orders`).then(showOrders, showError);

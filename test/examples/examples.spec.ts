@@ -11,6 +11,8 @@ import { button, chooseAccount, googleButton, newEmail } from '../system/sign-in
 import { describeWith } from '../system/tools.js';
 import { install, packed, run, useServers } from './outside.js';
 
+const ORDERS = 'https://orders.example.com';
+
 describeWith({ Chromium: CHROMIUM }, 'the examples, with our packed packages', () => {
   const serve = useServers();
   const world = new World();
@@ -26,7 +28,12 @@ describeWith({ Chromium: CHROMIUM }, 'the examples, with our packed packages', (
     const [appPort, apiPort] = [await freePort(), await freePort()];
     [appUrl, apiUrl] = [appPort, apiPort].map((port) => `http://localhost:${port}`);
     front = await startFront();
-    await world.start('sqlite', { PUBLIC_URL: front.url, ALLOWED_ORIGINS: appUrl, REQUIRE_NONCE: 'true' });
+    await world.start('sqlite', {
+      PUBLIC_URL: front.url,
+      ALLOWED_ORIGINS: appUrl,
+      REQUIRE_NONCE: 'true',
+      SERVICE_ORDERS_AUDIENCE: ORDERS,
+    });
     front.port = world.api.env.PORT;
     await Promise.all([spa, api].map((it) => install(it)));
     await Promise.all(
@@ -70,7 +77,7 @@ describeWith({ Chromium: CHROMIUM }, 'the examples, with our packed packages', (
   }
 
   const inBoth = (tabs, step) => Promise.all(tabs.map(step));
-  const refreshes = () => front.replies.splice(0).filter((it) => it.startsWith('/oauth/token'));
+  const grants = () => front.replies.splice(0).filter((it) => it === '/oauth/token 200').length;
 
   test("the API's own test passes in default Jest", async () => {
     expect((await run(api, 'npm test', { NODE_OPTIONS: '' })).stderr).toMatch(/Tests: +3 passed, 3 total/);
@@ -89,7 +96,8 @@ describeWith({ Chromium: CHROMIUM }, 'the examples, with our packed packages', (
       await inBoth(tabs, (tab) => tab.locator('#result').evaluate((result) => result.replaceChildren()));
       await inBoth(tabs, (tab) => button(tab, 'Load my orders').dispatchEvent('click'));
       await inBoth(tabs, (tab) => tab.getByText('Your orders: tea, scones').waitFor());
-      expect(refreshes()).toEqual(Array(1 + faults.length).fill('/oauth/token 200'));
+      // One refresh for both tabs, and then an exchange in each.
+      expect(grants()).toBe(1 + faults.length + tabs.length);
     }
 
     await world.api.event({ type: 'account-disabled', reason: 'hijacking', sub: subFor(email) });
@@ -109,15 +117,15 @@ describeWith({ Chromium: CHROMIUM }, 'the examples, with our packed packages', (
     const { tabs } = await twoTabs();
     const start = (tab) =>
       tab.evaluate(
-        async ([url, origin]) => {
+        async ([url, audiences]) => {
           const { document } = globalThis;
           const { createClient } = await new Function('return import("/client/index.js")')();
           document.body.replaceChildren(document.createElement('p'), document.createElement('div'));
-          const auth = (globalThis.auth = createClient({ url, origins: [origin], mode: 'cookie' }));
+          const auth = (globalThis.auth = createClient({ url, audiences, mode: 'cookie' }));
           auth.onChange((user) => (document.querySelector('p').textContent = user?.name ?? 'Nobody'));
           await auth.renderButton(document.querySelector('div'));
         },
-        [front.url, apiUrl],
+        [front.url, { [apiUrl]: ORDERS }],
       );
     const status = (tab) =>
       tab.evaluate(async (url) => (await globalThis.auth.fetch(`${url}/orders`)).status, apiUrl);

@@ -2,6 +2,8 @@ import { Controller, Delete, Get, HttpCode, Module } from '@nestjs/common';
 import { CurrentUser, Roles, VerifierModule } from 'tokensignin-verifier/nest';
 
 const { AUTH_URL: issuer = 'http://localhost:3000', AUTH_CLIENT_SECRET: clientSecret = '' } = process.env;
+// The sign-in service's SERVICE_ORDERS_AUDIENCE.
+const audience = 'https://orders.example.com';
 
 @Controller('orders')
 class OrdersController {
@@ -18,7 +20,7 @@ class OrdersController {
 
 // Every route now needs a token that has not been revoked.
 @Module({
-  imports: [VerifierModule.forRoot({ issuer, audience: issuer, clientId: 'orders', clientSecret })],
+  imports: [VerifierModule.forRoot({ issuer, audience, clientId: 'orders', clientSecret })],
   controllers: [OrdersController],
 })
 export class AppModule {}
