@@ -49,6 +49,7 @@ describeWith({ Chromium: CHROMIUM, curl: findPrograms('curl')[0] }, 'the demo', 
       await page.getByRole('link', { name: 'Demo User' }).click();
       await page.getByText('{"city":"Dhaka"}').waitFor();
       await page.getByRole('link', { name: 'Delete…' }).click();
+      await page.getByLabel('This is my own user').check();
       await page.getByRole('button', { name: 'Delete this user' }).click();
       await page.waitForURL('**/login*');
       await eventually(async () => {

@@ -34,6 +34,9 @@ const FORGED = Object.fromEntries(
 );
 const TOKEN = /eyJ[\w-]+\.[\w-]+\.[\w-]+/g;
 
+const withoutHopHeaders = (headers) =>
+  Object.fromEntries(Object.entries(headers).filter(([name]) => !/^(host|connection|upgrade)$/.test(name)));
+
 const asService = (name) => (text) =>
   withOptionalRoutes(text)
     .replaceAll('$tokensignin_service app', `$tokensignin_service ${name}`)
@@ -115,7 +118,7 @@ function suite(gateway) {
     expect(outcome(await payments.get('/', { token: session.access_token }))).toBe('200');
     expect(outcome(await payments.get('/', { cookie }))).toBe('200');
     const replays = [
-      ...received.map(({ host, connection, upgrade, ...headers }) => ({ headers })),
+      ...received.map((headers) => ({ headers: withoutHopHeaders(headers) })),
       ...tokensReceived().map((token) => ({ token })),
     ];
     for (const replay of replays)

@@ -45,11 +45,11 @@ export interface Refusal {
 }
 
 // Claims are not stored on the request, so another middleware's `user` or `auth` cannot be mistaken for them.
-const admitted = new WeakMap<object, { caller: Caller; token: string }>();
+const checked = new WeakMap<object, { caller: Caller; token: string }>();
 
-function admissionOf(request: object): { caller: Caller; token: string } {
-  const admission = admitted.get(request);
-  if (admission) return admission;
+function checkOf(request: object): { caller: Caller; token: string } {
+  const check = checked.get(request);
+  if (check) return check;
   throw new Error(
     'No token was checked for this request. Add expressAuth, fastifyAuth, fetchAuth or VerifierGuard.',
   );
@@ -79,7 +79,7 @@ export function claimsOf<Custom extends object = object>(request: object): Claim
  * const orders = caller.type === 'machine' ? allOrders() : ordersOf(caller.claims.sub);
  */
 export function callerOf<Custom extends object = object>(request: object): Caller<Custom> {
-  return admissionOf(request).caller as Caller<Custom>;
+  return checkOf(request).caller as Caller<Custom>;
 }
 
 /**
@@ -90,7 +90,7 @@ export function callerOf<Custom extends object = object>(request: object): Calle
  * const forPayments = await verifier.exchangeToken(tokenOf(request), 'https://payments.example.com');
  */
 export function tokenOf(request: object): string {
-  return admissionOf(request).token;
+  return checkOf(request).token;
 }
 
 /** Unknown options are refused, because ignoring a misspelt `roles` would open the route to every user. */
@@ -132,7 +132,7 @@ export async function authorizeBy(
       const allowed = roleLists.every((roles) => roles.some((role) => caller.claims.roles.includes(role)));
       if (!allowed) throw new VerifierError('insufficient_role');
     }
-    admitted.set(request, { caller, token });
+    checked.set(request, { caller, token });
     return undefined;
   } catch (error) {
     if (!(error instanceof VerifierError)) throw error;

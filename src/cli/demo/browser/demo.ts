@@ -20,7 +20,7 @@ part('call').onclick = () => callApi('answer');
 
 part('steal').onclick = async () => {
   const reply = await fetch('/use-stolen-token', { method: 'POST', headers });
-  if (!reply.ok) return void (await callApi('answer'));
+  if (!reply.ok) return show('answer', 'bad', 'The token no longer works. Reload the page.');
   const attempts = (await reply.json()) as { label: string; answer: string; refused: boolean }[];
   part('attempts').replaceChildren(
     ...attempts.map(({ label, answer, refused }) =>
