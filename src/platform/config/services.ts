@@ -22,7 +22,11 @@ export class Services {
   private readonly byAudience: Map<unknown, Target>;
 
   constructor(readonly all: Service[] = []) {
-    this.byKey = new Map(all.map((service) => [settingKey(service.name), service]));
+    this.byKey = new Map(
+      all.flatMap((service) =>
+        [service.name, settingKey(service.name)].map((name) => [name, service] as const),
+      ),
+    );
     this.byAudience = new Map(all.filter(isTarget).map((service) => [service.audience, service]));
   }
 
@@ -30,8 +34,9 @@ export class Services {
     return this.byAudience.size > 0;
   }
 
+  /** The exact name is tried first, because a gateway looks it up for every request. */
   named(name: string): Service | undefined {
-    return this.byKey.get(settingKey(name));
+    return this.byKey.get(name) ?? this.byKey.get(settingKey(name));
   }
 
   /** The comparison is exact, as in every JWT library. */
