@@ -45,7 +45,9 @@ describe.each(ENGINES)('the OpenAPI document on %s', (engine) => {
       `GET /v1${prefix}/verify`,
       `GET /v1${prefix}/verify/{path}`,
     ]);
-    expect(operations.map(({ name }) => name).sort()).toEqual([...routed, ...forwardAuth].sort());
+    // The router prints parameters that share a position as `:id|:name`, so their names are left out.
+    const shapes = (names) => names.map((name) => name.replace(/\{\w+\}(\|\{\w+\})*/g, '{}')).sort();
+    expect(shapes(operations.map(({ name }) => name))).toEqual(shapes([...routed, ...forwardAuth]));
     expect(operations.filter(({ summary }) => !summary)).toEqual([]);
   });
 
