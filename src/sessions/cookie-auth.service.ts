@@ -16,7 +16,7 @@ import type { Device } from './session.js';
 const RENEWAL_TIMEOUT = SECOND;
 
 /** Background renewals are collected for this many milliseconds, and then written as one batch. */
-const GATHERING = 200;
+const BATCH_DELAY = 200;
 
 interface KnownCookie {
   credential: Credential;
@@ -30,7 +30,7 @@ interface KnownCookie {
 const detached = (text: string): string => Buffer.from(text).toString();
 
 /** Whether the cached token has the same roles and email as a new one would, and half of its lifetime left. */
-function stillServes({ claims }: AccessToken, grant: Grant): boolean {
+function isStillCurrent({ claims }: AccessToken, grant: Grant): boolean {
   return (
     claims.exp <= grant.exp &&
     claims.exp - grant.iat > (grant.exp - grant.iat) / 2 &&
@@ -46,7 +46,7 @@ function stillServes({ claims }: AccessToken, grant: Grant): boolean {
 export class CookieAuthService {
   private readonly known: LRUCache<string, KnownCookie>;
   private readonly renewals = new Map<string, Promise<AccessToken | undefined>>();
-  private gathering: Promise<void> | undefined;
+  private batchDelay: Promise<void> | undefined;
   /** How often the use of a cookie is written to the database. */
   private readonly interval: number;
 
@@ -64,16 +64,16 @@ export class CookieAuthService {
     this.interval = Math.min(MINUTE, settings.tokens.ttl / 4, settings.sessions.idleTtl / 10);
   }
 
-  /** The first live session among cookies of our name. */
+  /** Returns the token of the first cookie whose session is live. */
   firstLive(values: string[], device: () => Device, index = 0): Verdict {
     const value = values[index];
     if (value === undefined) return undefined;
-    const verdict = this.judge(value, device);
+    const verdict = this.check(value, device);
     if (!(verdict instanceof Promise)) return verdict ?? this.firstLive(values, device, index + 1);
     return verdict.then((access) => access ?? this.firstLive(values, device, index + 1));
   }
 
-  private judge(value: string, device: () => Device): Verdict {
+  private check(value: string, device: () => Device): Verdict {
     const known = this.known.get(value);
     const last = known?.access;
     const held = last && this.authenticator.ifLive(last);
@@ -83,10 +83,10 @@ export class CookieAuthService {
     if (!isHit) return this.renew(value, device());
 
     const overdue = this.clock.monotonic() - known.renewAt;
-    // While the database is unavailable, the cached token decides, as an app's own token would.
+    // While the database is unavailable, we accept the cookie for as long as its cached token is valid.
     if (overdue < 0 || !this.freshness.holds('now')) return held;
     if (held && overdue < this.interval / 4) {
-      if (!this.renewals.has(value)) this.renew(value, device(), this.gathered()).catch(() => undefined);
+      if (!this.renewals.has(value)) this.renew(value, device(), this.nextBatch()).catch(() => undefined);
       return held;
     }
     const renewal = this.renew(value, device());
@@ -97,9 +97,9 @@ export class CookieAuthService {
     );
   }
 
-  private gathered(): Promise<void> {
-    return (this.gathering ??= delay(GATHERING, undefined, { ref: false }).then(
-      () => (this.gathering = undefined),
+  private nextBatch(): Promise<void> {
+    return (this.batchDelay ??= delay(BATCH_DELAY, undefined, { ref: false }).then(
+      () => (this.batchDelay = undefined),
     ));
   }
 
@@ -107,13 +107,13 @@ export class CookieAuthService {
   private renew(value: string, { ip }: Device, after?: Promise<void>): Promise<AccessToken | undefined> {
     let renewal = this.renewals.get(value);
     if (!renewal) {
-      renewal = this.trade(detached(value), ip, after).finally(() => this.renewals.delete(value));
+      renewal = this.exchange(detached(value), ip, after).finally(() => this.renewals.delete(value));
       this.renewals.set(value, renewal);
     }
     return renewal;
   }
 
-  private async trade(
+  private async exchange(
     value: string,
     ip: string | null,
     after?: Promise<void>,
@@ -125,13 +125,13 @@ export class CookieAuthService {
     const renewed = await this.renewal.renew({ credential, ip });
     const known = this.known.peek(value);
     const last = known?.access;
-    const keeps = renewed && last?.kid === renewed.signer.kid && stillServes(last, renewed.grant);
+    const keeps = renewed && last?.kid === renewed.signer.kid && isStillCurrent(last, renewed.grant);
     const access = keeps ? last : renewed?.signer.sign(renewed.grant);
     if (known) Object.assign(known, { access, renewAt });
     else this.known.set(value, { credential, access, renewAt });
 
     if (!access || this.revocations.isRevoked(access.claims.sid)) return undefined;
     // The key was withdrawn meanwhile, perhaps with everyone's sessions. Only the database can tell.
-    return this.revocations.isRevoked(access.kid) ? this.trade(value, ip) : access;
+    return this.revocations.isRevoked(access.kid) ? this.exchange(value, ip) : access;
   }
 }

@@ -25,7 +25,7 @@ interface Refreshed {
   generation: number;
 }
 
-/** Trades a refresh token for a new pair, and counts that as use. */
+/** Exchanges a refresh token for a new pair of tokens, and records that the session was used. */
 @Injectable()
 export class RefreshService {
   constructor(
