@@ -416,7 +416,7 @@ describe.each(ENGINES)('services on %s', (engine) => {
   });
 });
 
-test('without any service, the new grants are off, and resource gives no general token in its place', async () => {
+test('without any service, the new grants are off, and resource is ignored as it always was', async () => {
   const { api } = await freshWorld('sqlite');
   const session = await api.signIn();
   expect((await api.get('/.well-known/openid-configuration')).body).toMatchObject({
@@ -425,8 +425,8 @@ test('without any service, the new grants are off, and resource gives no general
   });
   expect(outcome(await exchange(api, session.access_token, 'orders'))).toBe('400 unsupported_grant_type');
   expect(outcome(await clientCredentials(api, 'orders', 'orders'))).toBe('400 unsupported_grant_type');
-  expect(outcome(await refresh(api, session.refresh_token, AUDIENCES.orders))).toBe('400 invalid_target');
-  expect(outcome(await api.present(await api.mint(), { audience: 'ignored' }))).toBe('200');
+  expect(outcome(await refresh(api, session.refresh_token, AUDIENCES.orders))).toBe('200');
+  expect(outcome(await api.present(await api.mint(), { audience: 'ignored', resource: '' }))).toBe('200');
 });
 
 test("a service has rate limits of its own, and cannot use up the user's", async () => {

@@ -23,8 +23,10 @@ function refuseLookalikes(fields: object, query: unknown): void {
  * before anything is spent.
  */
 export function requestedAudience({ body, query }: TokenRequest, settings: Settings): string | undefined {
+  // Some OAuth clients always send this field. They must keep working where no service has an audience.
+  if (!settings.services.hasTargets) return undefined;
   const fields = isJsonObject(body) ? body : {};
-  if (settings.services.hasTargets) refuseLookalikes(fields, query);
+  refuseLookalikes(fields, query);
   const { resource } = fields;
   if (resource === undefined) return undefined;
   if (resource === settings.tokens.audience) return resource;
