@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Checks what the image uses: SQLite on Node 24. It runs the HTTP suites or, given `image`, replays the Dockerfile.
+# Checks what the image uses: SQLite on Node 24. It runs the core specs or, given `image`, replays the Dockerfile.
 # On any other Node version, it first fetches Node 24 from conda-forge.
 set -euo pipefail
 
@@ -30,7 +30,7 @@ fi
 mkdir "$work/copy" && cd "$work/copy"
 git -C "$root" ls-files -z --cached --others --exclude-standard | tar -C "$root" --null --ignore-failed-read -T - -c | tar -x
 npm ci --ignore-scripts --no-audit --no-fund --loglevel error
-echo 'Tests for both databases run only on SQLite here. `npm run test:all` runs them on both.'
-echo 'Command suites run here only if they copy a database in bulk.'
-TEST_ENGINES=sqlite npm run test:all -- --testPathPatterns '/test/[^/]+$' \
-  --testPathIgnorePatterns '/(commands|diagnosis|docs|transfer-.*|vendor-imports|workspace-commands)\.spec'
+echo 'Only the specs that depend most on Node and its SQLite driver run here, on SQLite. `npm run test:all` runs all of them.'
+specs=(main-job sign-in sessions security-events forward-auth feed signing-keys linking-rules sign-up-hook services
+  storage repositories entities lifecycle-hooks backup move transfer upgrade upgrade-users)
+TEST_ENGINES=sqlite npm run test:all -- --testPathPatterns "/test/($(IFS='|' && echo "${specs[*]}"))\\.spec"
