@@ -107,8 +107,12 @@ function runTests(rows) {
 }
 
 const hasFailed = ({ status }) => status === 'failed';
-const describeFailure = ({ title, failureMessages: [message] }) =>
-  `           ${title}: ${stripVTControlCharacters(message).split('\n')[0]}`;
+
+/** One line with the start of the message, so that the reader can see whether the test failed for the right reason. */
+function describeFailure({ title, failureMessages }) {
+  const [message] = stripVTControlCharacters(failureMessages[0]).split(/\n +at /);
+  return `           ${title}: ${message.replace(/\s+/g, ' ').slice(0, 240)}`;
+}
 
 const untouched = runTests(chosen);
 if (untouched.some(hasFailed))

@@ -80,6 +80,16 @@ test.each([
   expect([roles.includes('a'), sessions.length]).toEqual([true, roles.includes('b') ? 1 : 0]);
 });
 
+test('an event keeps a flag that another event is setting', async () => {
+  const { api, env } = await freshWorld('postgres');
+  const { sub, user } = await api.signIn();
+  await during(env, [LOCK_ACCOUNTS, `UPDATE tokensignin_identities SET flags = '["bulk-account"]'`], () =>
+    api.event({ type: 'account-credential-change-required', sub }),
+  );
+  const { flags } = (await api.admin('GET', `/users/${user.id}`)).body;
+  expect(flags).toEqual(['bulk-account', 'credential-change-required']);
+});
+
 test('a parent does not void a successor that is being used', async () => {
   const world = await freshWorld('postgres');
   const { refresh_token } = await world.api.signIn();

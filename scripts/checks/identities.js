@@ -19,10 +19,10 @@ export default [
     never(RULES, 'identity.user_id !== null'),
   ),
   rule('1: nobody is found by email', 'the same email', [
-    'users/provisioning.sql',
-    /const isTokens = [^;]*;/,
-    'const isTokens = ({ provider, sub, email }) => ' +
-      'sql`(identities.subject = ${sub} AND identities.provider = ${provider} OR identities.email = ${email})`;',
+    'users/users.service',
+    /(?=const \{ identity, newUserId, now \} = signIn;)/,
+    'const [same] = await this.database.read(sql`SELECT subject AS sub, provider FROM tokensignin_identities ' +
+      'WHERE email = ${signIn.identity.email}`); Object.assign(signIn.identity, same);',
   ]),
   rule(
     '2: a session from the last 10 minutes',

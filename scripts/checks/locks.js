@@ -19,7 +19,7 @@ export default [
     ['sessions/refresh.service', 'lock: tx.lock', ''],
   ],
   ['lock: account, by an administrator', 'locks', 'by an administrator', accountLock],
-  ['lock: account, by an event', 'locks', 'by an event', accountLock],
+  ['lock: account, by an event', 'locks', 'keeps a flag', accountLock],
   ['lock: account, by an import', 'locks', 'by an import', accountLock],
   [
     'lock: account, by two removals of an identity',
