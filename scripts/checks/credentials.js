@@ -72,6 +72,7 @@ export default [
     'forward-auth',
     'refuses every',
     never('sessions/tokens/access-tokens.service', 'aud !=='),
+    never('gateway/service-check.service', 'aud !== audience'),
     ['sessions/token-auth.service', 'access?.claims.aud === this.settings.tokens.audience', 'access'],
   ],
   [
