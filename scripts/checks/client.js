@@ -4,12 +4,12 @@ export default [
     'client: origins',
     'client',
     'only to the origins',
-    ['client/client', "!settings.origins.includes(originOf(request.url) ?? '') ||", ''],
+    ['client/options', 'settings.origins.includes(origin) ?', 'true ?'],
   ],
   [
     'client: the same user',
     'client',
     'never as another user',
-    ['client/client', ' && user?.id === sender', ''],
+    ['client/client', ' || user?.id !== sender', ''],
   ],
 ];

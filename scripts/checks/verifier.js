@@ -130,7 +130,14 @@ export default [
   ),
   verifierCheck('redirect', 'feed-follower', 'redirect', 'service-client', "redirect: 'manual',", ''),
   verifierCheck('role', 'adapters', 'without the role', 'authorize', 'if (!allowed)', 'if (false)'),
-  verifierCheck('route options', 'adapters', 'misread', 'authorize', "name !== 'roles'", 'false'),
+  verifierCheck(
+    'route options',
+    'adapters',
+    'misread',
+    'authorize',
+    '!ROUTE_OPTIONS.includes(name)',
+    'false',
+  ),
   verifierCheck('unknown option', 'create-verifier', '', 'options', '!Object.hasOwn(rules, name)', 'false'),
   verifierCheck(
     'options of verify',
