@@ -72,10 +72,10 @@ export class SessionsService {
     return session && this.accounts.findUser(session.user_id);
   }
 
-  /** All rows of these users' sessions, live or not. */
-  ownedBy(tx: Transaction, userIds: string[]): Promise<Pick<Session, 'id' | 'user_id' | 'provider'>[]> {
+  /** Locks and returns all rows of these users' sessions, live or not. */
+  lockAllOf(tx: Transaction, userIds: string[]): Promise<Pick<Session, 'id' | 'user_id' | 'provider'>[]> {
     const select = { id: true, user_id: true, provider: true };
-    return tx.use(this.sessions).find({ select, where: { user_id: In(userIds) } });
+    return tx.use(this.sessions).find({ select, where: { user_id: In(userIds) }, lock: tx.lock });
   }
 
   /** Gives whether there was such a session. With `userId`, it ends the session only if it is that user's. */

@@ -134,7 +134,11 @@ export class IdentitiesService {
       check?.(user, owner);
       if (owner.id === user.id) return user;
       requireUsable(stored, owner, deletesOther);
-      if (hasUser(owner)) await this.lifecycle.deleteWithin(tx, owner, actor);
+      if (hasUser(owner)) {
+        // The deletion locks the revocation log, and no session may be locked after that.
+        await this.sessions.lockAllOf(tx, [userId]);
+        await this.lifecycle.deleteWithin(tx, owner, actor);
+      }
       const change = this.signOut(rules.replace(user, stored, this.clock.now()));
       const details = { provider, deleted_user: owner.id ?? undefined };
       await this.audit.record(tx, { type: 'identity.replaced', actor, userId, details });

@@ -92,7 +92,7 @@ export class LifecycleService {
     const ending = changes.filter((it) => it.endsSessions || it.unlinked.length > 0);
     const userIds = ending.flatMap(({ before }) => before.id ?? []);
     if (ending.every((it) => it.endsSessions)) return this.sessions.remove(tx, 'user_id', userIds);
-    const sessions = (await this.sessions.ownedBy(tx, userIds)).filter((session) =>
+    const sessions = (await this.sessions.lockAllOf(tx, userIds)).filter((session) =>
       ending.some(
         ({ before, endsSessions, unlinked }) =>
           before.id === session.user_id &&
