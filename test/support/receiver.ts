@@ -21,12 +21,9 @@ export class Receiver {
       const body = await text(request).catch(() => undefined);
       if (body === undefined) return;
       const { headers } = request;
-      const attempt = {
-        id: headers['webhook-id'],
-        headers,
-        body,
-        ...new Webhook(this.secret).verify(body, headers),
-      };
+      const message = this.verify(body, headers);
+      if (!message) return void response.writeHead(400).end();
+      const attempt = { id: headers['webhook-id'], headers, body, ...message };
       this.attempts.push(attempt);
       const status = await this.answer(response, attempt);
       if (status < 300) this.taken.push(attempt);
@@ -35,6 +32,16 @@ export class Receiver {
     await once(this.server.listen(0, '127.0.0.1'), 'listening');
     this.url = `http://127.0.0.1:${this.server.address().port}/hooks`;
     return this;
+  }
+
+  /** A request can be in flight while a test moves the clock, and is then too old. Any other failure fails the test. */
+  verify(body, headers) {
+    try {
+      return new Webhook(this.secret).verify(body, headers);
+    } catch (error) {
+      if (error.message === 'Message timestamp too old') return undefined;
+      throw error;
+    }
   }
 
   settings = (name = 'APP') => ({

@@ -60,13 +60,17 @@ export class Run {
     this.receiver.answer = () => 204;
     await eventually(async () => {
       await api.admin('POST', '/webhooks/app/send-now');
-      expect(await api.sql('SELECT type FROM webhook_events')).toEqual([]);
+      const waiting = await api.sql('SELECT type FROM webhook_events');
+      // The clock is frozen, and a lease ends only if it moves.
+      if (waiting.length > 0) await this.world.advance('1s');
+      expect(waiting).toEqual([]);
     });
     const summary = (user) =>
       user?.id && [user.roles, user.disabled, user.identities.map((it) => it.subject ?? it.sub)];
+    const messages = this.receiver.taken.map(({ data }) => data).sort((a, b) => a.sequence - b.sequence);
     for (const user of this.model.users) {
       const expected = user.identities.length > 0 ? summary(user) : undefined;
-      const heard = this.receiver.taken.findLast(({ data }) => data.user_id === user.id).data.user;
+      const heard = messages.findLast((data) => data.user_id === user.id).user;
       const stored = (await api.admin('GET', `/users/${user.id}`)).body;
       expect([summary(stored), summary(heard)]).toEqual([expected, expected]);
     }
