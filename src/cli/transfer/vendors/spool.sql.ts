@@ -10,7 +10,7 @@ export class Spool<T> {
     this.file.exec(`PRAGMA journal_mode = OFF; PRAGMA cache_size = -32000;
       CREATE TABLE spool (key TEXT UNIQUE, json TEXT); BEGIN`);
     this.upsert = this.file.prepare(
-      'INSERT INTO spool VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET json = excluded.json',
+      'INSERT INTO spool (key, json) VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET json = excluded.json',
     );
     this.select = this.file.prepare('SELECT json FROM spool WHERE key = ?');
   }
