@@ -31,6 +31,5 @@ mkdir "$work/copy" && cd "$work/copy"
 git -C "$root" ls-files -z --cached --others --exclude-standard | tar -C "$root" --null --ignore-failed-read -T - -c | tar -x
 npm ci --ignore-scripts --no-audit --no-fund --loglevel error
 echo 'Only the specs that depend most on Node and its SQLite driver run here, on SQLite. `npm run test:all` runs all of them.'
-specs=(main-job sign-in sessions security-events forward-auth feed signing-keys linking-rules sign-up-hook services
-  storage repositories entities lifecycle-hooks backup move transfer upgrade upgrade-users)
+specs=(main-job sign-in sessions security-events forward-auth sign-up-hook repositories lifecycle-hooks backup upgrade)
 TEST_ENGINES=sqlite npm run test:all -- --testPathPatterns "/test/($(IFS='|' && echo "${specs[*]}"))\\.spec"
