@@ -12,13 +12,13 @@ test.each(ENGINES)('a flood of sign-ins on %s starves no check, cookie or event'
   const cookies = await Promise.all(victims.map(() => api.signInBrowser()));
   const idTokens = await Promise.all(Array.from({ length: 500 }, () => api.mint()));
 
-  const flood = new Client(api.url);
-  flood.agent.maxFreeSockets = CONNECTIONS;
+  const flooder = new Client(api.url);
+  flooder.agent.maxFreeSockets = CONNECTIONS;
   const outcomes = new Set();
   let [sent, flooding] = [0, true];
   const flood = Array.from({ length: CONNECTIONS }, async () => {
     while (flooding && sent < MAX_REQUESTS)
-      outcomes.add(outcome(await flood.present(idTokens[sent++ % idTokens.length])));
+      outcomes.add(outcome(await flooder.present(idTokens[sent++ % idTokens.length])));
   });
   try {
     await eventually(() => expect(sent).toBeGreaterThan(2 * CONNECTIONS), 60_000);
@@ -39,7 +39,7 @@ test.each(ENGINES)('a flood of sign-ins on %s starves no check, cookie or event'
   } finally {
     flooding = false;
     await Promise.all(flood);
-    flood.agent.destroy();
+    flooder.agent.destroy();
   }
   expect(['200', '503 overloaded', '503 storage_unavailable']).toEqual(expect.arrayContaining([...outcomes]));
   expect(outcome(await api.trySignIn())).toBe('200');
