@@ -45,9 +45,10 @@ export function allowedUser(token: VerifiedIdentity, newUserId: string): Sql {
     WHERE ${isTokens(token)} AND ${refusal(token, newUserId)} IS NULL`;
 }
 
-/** A condition to add to `allowedUser`: the token says nothing about its holder that is not stored already. */
-export function isUpToDate(token: VerifiedIdentity): Sql {
-  return sql`(identities.email, identities.email_verified, identities.email_private, identities.hosted_domain,
+/** Like `allowedUser`, but only if the token says nothing about its holder that is not stored already. */
+export function unchangedUser(token: VerifiedIdentity, newUserId: string): Sql {
+  return sql`${allowedUser(token, newUserId)}
+    AND (identities.email, identities.email_verified, identities.email_private, identities.hosted_domain,
       identities.name, identities.given_name, identities.family_name, identities.picture, identities.locale)
     IS NOT DISTINCT FROM (${token.email}, ${stored(token.emailVerified)}, ${stored(token.emailPrivate)}, ${token.hostedDomain},
       COALESCE(${token.name}, identities.name), COALESCE(${token.givenName}, identities.given_name),

@@ -7,7 +7,7 @@ import type { JsonObject } from '../platform/common/json.js';
 import { toPage } from '../platform/common/page.js';
 import { Settings } from '../platform/config/settings.js';
 import { Database } from '../platform/database/database.js';
-import { type Sql, sql } from '../platform/database/sql.js';
+import type { Sql } from '../platform/database/sql.js';
 import type { Transaction } from '../platform/database/transaction.js';
 import type { VerifiedIdentity } from '../providers/verified-identity.js';
 import { type AccountChange, changedColumns, plainChange } from './account-change.js';
@@ -20,10 +20,10 @@ import { patchProfile } from './profile.js';
 import {
   allowedUser,
   createUser,
-  isUpToDate,
   type Refusal,
   selectRefusal,
   selectUser,
+  unchangedUser,
 } from './provisioning.sql.js';
 import { type Approval, SignUpService } from './sign-up.service.js';
 import { eventsOf } from './user-events.js';
@@ -73,7 +73,7 @@ export class UsersService {
     // One round trip serves a known user whose details have not changed, and a new user who needs no approval.
     const results = await this.database.batch([
       ...(this.signUp.isOpen ? createUser(identity, newUserId, now, this.settings.webhooks) : []),
-      ...signIn.openSession(sql`${allowedUser(identity, newUserId)} AND ${isUpToDate(identity)}`),
+      ...signIn.openSession(unchangedUser(identity, newUserId)),
       selectUser(identity, signIn.sessionCount),
     ]);
     const found = this.readUser(results, identity);

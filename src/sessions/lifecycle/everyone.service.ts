@@ -69,7 +69,10 @@ export class EveryoneService {
     for await (const { after, last } of this.pages(SWEEP_STEP, 0, endedAt)) {
       if (signal?.aborted) return;
       await this.database.transaction(async (tx) => {
-        if (!announces) return void (await tx.query(deleteEnded(after, last, endedAt)));
+        if (!announces) {
+          await tx.query(deleteEnded(after, last, endedAt));
+          return;
+        }
         const ended = await tx.query<{ id: string }>(selectEnded(after, last, endedAt));
         await this.sessions.remove(
           tx,

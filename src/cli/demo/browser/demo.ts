@@ -20,7 +20,10 @@ part('call').onclick = () => callApi('answer');
 
 part('steal').onclick = async () => {
   const reply = await fetch('/use-stolen-token', { method: 'POST', headers });
-  if (!reply.ok) return show('answer', 'bad', 'The token no longer works. Reload the page.');
+  if (!reply.ok) {
+    show('answer', 'bad', 'The token no longer works. Reload the page.');
+    return;
+  }
   const attempts = (await reply.json()) as { label: string; answer: string; refused: boolean }[];
   part('attempts').replaceChildren(
     ...attempts.map(({ label, answer, refused }) =>
