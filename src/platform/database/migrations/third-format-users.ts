@@ -121,8 +121,12 @@ export async function separateUsers(runner: QueryRunner): Promise<void> {
   await run(...createTables(postgres), ...copyRows(postgres, Date.now()), ...CREATE_INDEXES);
 
   const grants = postgres ? ((await runner.query(SELECT_GRANTS)) as { statement: string }[]) : [];
+  // Statistics that say "almost empty" would make prepared statements scan the tables while they grow.
+  const isLarge =
+    ((await runner.query('SELECT 1 FROM tokensignin_users LIMIT 1 OFFSET 1000')) as unknown[]).length > 0;
+  if (postgres && isLarge) await run(`ANALYZE ${NEW_TABLES.join(', ')}`);
   // Giving up now would waste the copy, so this waits longer than the other locks.
-  if (postgres) await run(`ANALYZE ${NEW_TABLES.join(', ')}`, 'SET LOCAL lock_timeout = 2000', LOCK_ALL);
+  if (postgres) await run('SET LOCAL lock_timeout = 2000', LOCK_ALL);
   await run(
     ...OLD_TABLES.map((table) => `DROP TABLE ${table}`),
     ...CREATE_VIEWS,
