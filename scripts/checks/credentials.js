@@ -106,6 +106,12 @@ export default [
     ['sessions/token-auth.service', '|| !this.keyring.find(access.kid)', ''],
   ],
   [
+    'access token: recent',
+    'many-credentials',
+    'no token that failed',
+    ['sessions/tokens/recent-tokens', 'read?.token === token', 'read'],
+  ],
+  [
     'access token: cache',
     'many-credentials',
     'no token that failed',

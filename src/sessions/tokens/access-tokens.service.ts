@@ -10,6 +10,7 @@ import { storageUnavailable } from '../../platform/database/database.js';
 import { LogFollowerService } from '../revocations/log-follower.service.js';
 import { digestOf, DigestTable } from './digest-table.js';
 import { KeyringService, type SigningKey } from './keyring.service.js';
+import { RecentTokens } from './recent-tokens.js';
 import type { AccessClaims, AccessToken, AnyToken, Grant, MachineClaims, Signed } from './token-kinds.js';
 
 export type { AccessToken, Grant };
@@ -35,6 +36,7 @@ const decoded = (part: string): unknown => JSON.parse(Buffer.from(part, 'base64u
 export class AccessTokensService {
   /** Digests of the tokens that we signed, or whose signature, type, issuer and audience we have verified. */
   private readonly verified: DigestTable;
+  private readonly recent: RecentTokens<AnyToken>;
   /**
    * Caches the last parsed header. All tokens signed with one key have the same header, so it nearly always
    * matches.
@@ -50,6 +52,7 @@ export class AccessTokensService {
     private readonly clock: Clock,
   ) {
     this.verified = new DigestTable(settings.tokens.cacheSize);
+    this.recent = new RecentTokens(settings.tokens.cacheSize);
   }
 
   /**
@@ -96,10 +99,13 @@ export class AccessTokensService {
    * still check expiry, revocation and the kind of token.
    */
   read(token: string): AnyToken | AccessTokenFault {
-    const digest = digestOf(token);
-    if (!this.verified.has(digest)) return this.verify(token, digest);
+    const recent = this.recent.get(token);
+    if (!recent) {
+      const digest = digestOf(token);
+      if (!this.verified.has(digest)) return this.verify(token, digest);
+    }
     this.metrics.lookups.token.hit++;
-    return this.parse(token);
+    return recent ?? this.parse(token);
   }
 
   private verify(token: string, digest: string): AnyToken | AccessTokenFault {
@@ -125,7 +131,7 @@ export class AccessTokensService {
     if (text !== this.lastHeader.text)
       this.lastHeader = { text, kid: (decoded(text.slice(0, -1)) as { kid: string }).kid };
     const claims = decoded(token.slice(claimsAt, token.indexOf('.', claimsAt))) as AccessClaims;
-    return { token, kid: this.lastHeader.kid, claims };
+    return this.recent.offer({ token, kid: this.lastHeader.kid, claims });
   }
 
   /**
