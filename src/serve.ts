@@ -1,10 +1,12 @@
 import { Clock } from './platform/common/clock.js';
-import { keepTicksFast } from './platform/common/v8.js';
+import { keepHeapSmall, keepTicksFast } from './platform/common/v8.js';
 import { createLog } from './platform/common/log.js';
 import { readEnvironment } from './platform/config/environment.js';
 import { loadSettings } from './platform/config/load-settings.js';
 
 async function run(): Promise<void> {
+  // Before anything is loaded: the setting takes effect only from the next full collection.
+  keepHeapSmall();
   keepTicksFast();
   const settings = loadSettings(readEnvironment());
   const log = createLog(settings.logLevel);

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { printable } from '../platform/common/text.js';
+import { keepHeapSmall } from '../platform/common/v8.js';
 import type { CopyProgress } from '../platform/database/copy.js';
 import type { Move } from './transfer/move.js';
 import { count } from './transfer/problems.js';
@@ -30,6 +31,7 @@ export function moveCommand(): Command {
   )
     .requiredOption('--to <url>', 'the URL of the new database')
     .action(async (options: DataOptions & { to: string }) => {
+      keepHeapSmall();
       const [settings, { move }] = [await commandSettings(), await import('./transfer/move.js')];
       const progress: CopyProgress = { stage: 'copying', table: 'the tables', rows: 0 };
       const moved = await withProgress(

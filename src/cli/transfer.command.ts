@@ -1,5 +1,6 @@
 import { pipeline } from 'node:stream/promises';
 import { Command, Option } from 'commander';
+import { keepHeapSmall } from '../platform/common/v8.js';
 import { printable } from '../platform/common/text.js';
 import type { ExportTotals } from './transfer/export.service.js';
 import { fileError } from './transfer/file-errors.js';
@@ -41,6 +42,7 @@ async function runExport(
     throw new Error('--json prints a summary, so the users need a file. Name one, or leave --json out.');
   const format = options.format ?? formatOfName(file) ?? 'jsonl';
   const totals = { users: 0, without_user: 0 };
+  keepHeapSmall();
   const [settings, { exportFile }] = [await commandSettings(), await import('./transfer/export-file.js')];
   const run = (): Promise<void> =>
     exportFile(settings, format, piped ? toStandardOutput : { file, force: options.force }, totals);
@@ -59,6 +61,7 @@ async function runImport(
   file: string,
   options: DataOptions & ImportOptions & { dryRun?: boolean },
 ): Promise<void> {
+  keepHeapSmall();
   const [settings, { importFile }] = [await commandSettings(), await import('./transfer/import-file.js')];
   const result = new ImportReport(options.dryRun ?? false);
   await withProgress(
