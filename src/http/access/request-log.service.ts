@@ -41,10 +41,7 @@ export class RequestLogService {
 
   /** Successes on a `quiet` route are logged at debug level only, because the gateway already logs each of them. */
   report({ method, route, status, ms }: Exchange, quiet: boolean, details: () => ExchangeDetails): void {
-    this.metrics.requests.observe(
-      { method: COMMON_METHODS.has(method) ? method : 'other', route, status },
-      ms / SECOND,
-    );
+    this.metrics.requests.observe(COMMON_METHODS.has(method) ? method : 'other', route, status, ms / SECOND);
     const isQuiet = quiet && status < 400;
     if (isQuiet && !this.logsEverything) return;
     const { requestId, ip, error } = details();

@@ -1,4 +1,5 @@
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { RequestHistogram } from './request-histogram.js';
 
 /**
  * The Prometheus metrics. Each label must have a fixed set of values, such as route patterns or error codes.
@@ -6,13 +7,7 @@ import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 export class Metrics {
   readonly registry = new Registry();
 
-  readonly requests = new Histogram({
-    name: 'tokensignin_http_request_duration_seconds',
-    help: 'Requests and the time to answer them.',
-    labelNames: ['method', 'route', 'status'],
-    buckets: [0.0005, 0.001, 0.005, 0.025, 0.1, 0.5, 2.5, 10],
-    registers: [this.registry],
-  });
+  readonly requests = new RequestHistogram();
 
   readonly signIns = new Counter({
     name: 'tokensignin_sign_ins_total',
@@ -85,6 +80,7 @@ export class Metrics {
           for (const [result, count] of Object.entries(results)) this.inc({ cache, result }, count);
       },
     });
+    this.registry.registerMetric(this.requests as unknown as Histogram);
   }
 
   /**
