@@ -16,15 +16,23 @@ const stored = (value: boolean | null): number | null => (value === null ? null 
 const isTokens = ({ provider, sub }: VerifiedIdentity): Sql =>
   sql`identities.subject = ${sub} AND identities.provider = ${provider}`;
 
+/** Joins the token's user. The subquery makes this two lookups by key, even if PostgreSQL planned it on empty tables. */
+const withUser = ({ provider, sub }: VerifiedIdentity): Sql =>
+  sql`FROM tokensignin_identities AS identities JOIN tokensignin_users AS users ON users.id = identities.user_id
+    WHERE users.id = (SELECT user_id FROM tokensignin_identities WHERE subject = ${sub} AND provider = ${provider})`;
+
 /**
  * The rule for who may sign in. It gives the `Refusal` for an ID token, or null. `users` has nulls for an identity that
  * has no user. Ending everyone's sessions is a cut-off for those who were users then, which `newUserId` was not.
  */
-function refusal({ issuedAt }: VerifiedIdentity, newUserId: string): Sql {
+function refusal({ provider, issuedAt }: VerifiedIdentity, newUserId: string): Sql {
+  // The directory's block is on the Google identity, and closes every way in.
+  const workspaceBlocked =
+    provider === 'google'
+      ? sql`identities.workspace_blocked`
+      : sql`(SELECT workspace_blocked FROM tokensignin_identities WHERE user_id = users.id AND provider = 'google')`;
   return sql`CASE
-    WHEN identities.blocked = 1 OR identities.banned = 1 OR identities.workspace_blocked = 1 OR users.disabled = 1
-      OR identities.provider <> 'google' AND EXISTS (SELECT 1 FROM tokensignin_identities AS other
-        WHERE other.user_id = users.id AND other.workspace_blocked = 1)
+    WHEN identities.blocked = 1 OR identities.banned = 1 OR users.disabled = 1 OR ${workspaceBlocked} = 1
       THEN 'account_disabled'
     WHEN identities.cutoff >= ${issuedAt}
       OR users.id <> ${newUserId} AND EXISTS (SELECT 1 FROM everyone_ended
@@ -41,8 +49,7 @@ export function selectRefusal(token: VerifiedIdentity, newUserId = ''): Sql {
 
 /** `FROM` and `WHERE` clauses that give the token's user as `users`, unless they may not sign in. */
 export function allowedUser(token: VerifiedIdentity, newUserId: string): Sql {
-  return sql`FROM tokensignin_identities AS identities JOIN tokensignin_users AS users ON users.id = identities.user_id
-    WHERE ${isTokens(token)} AND ${refusal(token, newUserId)} IS NULL`;
+  return sql`${withUser(token)} AND ${isTokens(token)} AND ${refusal(token, newUserId)} IS NULL`;
 }
 
 /** Like `allowedUser`, but only if the token says nothing about its holder that is not stored already. */
@@ -104,8 +111,6 @@ export function createUser(
 }
 
 /** Gives a row for each identity of the token's user, with the number that `sessionCount` selects. */
-export function selectUser({ provider, sub }: VerifiedIdentity, sessionCount: Sql): Sql {
-  return sql`SELECT ${ACCOUNT_COLUMNS}, (${sessionCount}) AS sessions FROM tokensignin_identities AS identities
-    JOIN tokensignin_users AS users ON users.id = identities.user_id
-    WHERE users.id = (SELECT user_id FROM tokensignin_identities WHERE subject = ${sub} AND provider = ${provider})`;
+export function selectUser(token: VerifiedIdentity, sessionCount: Sql): Sql {
+  return sql`SELECT ${ACCOUNT_COLUMNS}, (${sessionCount}) AS sessions ${withUser(token)}`;
 }
