@@ -47,6 +47,7 @@ export class PostgresDatabase extends Database {
   readonly engine = 'postgres';
   private readonly queues: Record<WorkQueue, PostgresPoolShare>;
   private readonly begin: Sql;
+  private readonly beginPrepared: Sql;
   private prepares: boolean;
   private listener: PostgresListener | undefined;
 
@@ -57,6 +58,8 @@ export class PostgresDatabase extends Database {
   ) {
     super();
     this.begin = new Sql(options.home.needsPath ? `${BEGIN}; ${setPath(options.home.schema)}` : BEGIN, []);
+    // Prepared statements only look rows up by key. Left to itself, PostgreSQL may start to plan them anew for every call.
+    this.beginPrepared = new Sql(`${this.begin.text}; SET LOCAL plan_cache_mode = force_generic_plan`, []);
     this.prepares = options.preparedStatements;
     this.queues = {
       follow: new PostgresPoolShare(1),
@@ -171,7 +174,7 @@ export class PostgresDatabase extends Database {
       // rollback.
       client.connection.stream.cork();
       const sent = [
-        execute(client, this.begin),
+        execute(client, prepare ? this.beginPrepared : this.begin),
         ...statements.map((statement) => execute(client, statement, prepare)),
         execute(client, sql`COMMIT`),
       ];
