@@ -47,8 +47,8 @@ export default [
   ),
   rule("3: the directory's block closes every sign-in", "the directory's block", [
     'users/provisioning.sql',
-    'other.workspace_blocked = 1',
-    '1 = 0',
+    'SELECT workspace_blocked FROM',
+    'SELECT 0 FROM',
   ]),
   rule("3: an administrator's ban closes every sign-in", "an administrator's ban", [
     'users/provisioning.sql',

@@ -48,7 +48,7 @@ export default [
     'directory: block',
     'workspace',
     'kept out',
-    ['users/provisioning.sql', 'OR identities.workspace_blocked = 1', ''],
+    ['users/provisioning.sql', 'sql`identities.workspace_blocked`', 'sql`0`'],
   ],
   [
     'directory: a lost role is confirmed first',
