@@ -5,11 +5,12 @@ import { Injectable } from '@nestjs/common';
 import { z } from 'zod';
 import { signatureHeaders } from '../events/outbox/webhook-signature.js';
 import { Clock, isoTime, SECOND } from '../platform/common/clock.js';
-import { ApiError, ERRORS } from '../platform/common/errors.js';
+import { ApiError } from '../platform/common/errors.js';
 import type { Health } from '../platform/common/health.js';
 import { type JsonObject, parseJsonObject } from '../platform/common/json.js';
 import { newId } from '../platform/common/random.js';
 import { Settings } from '../platform/config/settings.js';
+import { tidyText } from '../providers/user-text.js';
 import type { VerifiedIdentity } from '../providers/verified-identity.js';
 import { claimsSchema } from './claims.js';
 import { addresseeOf } from './mailbox.js';
@@ -41,12 +42,6 @@ function parse<T>(schema: z.ZodType<T>, value: unknown): T {
   if (!error) return data;
   const problems = error.issues.map(({ path, message }) => `${path.join('.') || 'the body'}: ${message}`);
   throw new BadAnswer(`The sign-up hook's answer is not valid. ${problems.join('; ').slice(0, 300)}`);
-}
-
-function refusal(message = ''): ApiError {
-  const tidy = message.replace(/[\s\p{Cc}\p{Cs}\p{Bidi_Control}]+/gu, ' ').trim();
-  const shown = Array.from(tidy).slice(0, MAX_MESSAGE_LENGTH).join('');
-  return new ApiError('sign_up_refused', shown || ERRORS.sign_up_refused[1]);
 }
 
 async function readBody(reply: IncomingMessage): Promise<string> {
@@ -87,7 +82,8 @@ export class SignUpHookService {
         locale: identity.locale,
         invitation: invited ?? null,
       });
-      if (!answer.allow) throw refusal(answer.message);
+      if (!answer.allow)
+        throw new ApiError('sign_up_refused', tidyText(answer.message, MAX_MESSAGE_LENGTH) ?? undefined);
       // Each part is within the limits, but the two together may not be.
       return parse(grantsSchema, {
         roles: [...new Set([...(invited?.roles ?? []), ...(answer.roles ?? [])])],
