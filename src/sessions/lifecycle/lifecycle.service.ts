@@ -4,7 +4,6 @@ import type { Actor } from '../../events/audit/audit-entry.js';
 import { AuditService } from '../../events/audit/audit.service.js';
 import { Clock } from '../../platform/common/clock.js';
 import { ApiError } from '../../platform/common/errors.js';
-import type { JsonObject } from '../../platform/common/json.js';
 import { Database } from '../../platform/database/database.js';
 import type { Transaction } from '../../platform/database/transaction.js';
 import { OutboxService } from '../../events/outbox/outbox.service.js';
@@ -40,17 +39,10 @@ export interface Target {
 /** Sees the user under the lock, and throws to refuse the change. A form uses it to notice that its page is stale. */
 export type Check = (user: UserAccount) => void;
 
-interface DeleteRequest {
-  /** These go into the audit entry, and must hold no personal data. */
-  details?: JsonObject;
-  check?: Check;
-}
-
 interface DeleteOptions {
   /** The audit entries up to this ID have been erased already. */
   erasedUpTo?: number;
   sendsWebhooks?: boolean;
-  details?: JsonObject | undefined;
 }
 
 export const noSuchUser = (): ApiError => new ApiError('not_found', 'There is no such user.');
@@ -131,14 +123,14 @@ export class LifecycleService {
     });
   }
 
-  async delete(target: Target, actor: Actor, { details, check }: DeleteRequest = {}): Promise<void> {
+  async delete(target: Target, actor: Actor, { check }: { check?: Check } = {}): Promise<void> {
     // Older audit entries are erased ahead of the transaction, so a deletion that would be refused must stop here.
     const found = check && (await this.accounts.findUser(target.userId));
     if (found) check(found);
     const erasedUpTo = await this.audit.eraseOlder(target.userId);
     await this.withUser(target, (tx, user) => {
       check?.(user);
-      return this.deleteWithin(tx, user, actor, { erasedUpTo, details });
+      return this.deleteWithin(tx, user, actor, { erasedUpTo });
     });
   }
 
@@ -147,18 +139,18 @@ export class LifecycleService {
     tx: Transaction,
     user: UserAccount,
     actor: Actor,
-    { erasedUpTo = 0, sendsWebhooks = true, details }: DeleteOptions = {},
+    { erasedUpTo = 0, sendsWebhooks = true }: DeleteOptions = {},
   ): Promise<number> {
     const { length: ended } = await this.apply(tx, [deleteUser(user, this.clock.now())], { sendsWebhooks });
     await this.audit.erase(tx, user.id, erasedUpTo);
     // The user's own IP address is part of what they asked us to erase.
     const by = actor.kind === 'user' ? { kind: actor.kind } : actor;
-    const ban = user.disabled ? { ban_kept: true } : {};
+    const details = user.disabled ? { ban_kept: true } : {};
     await this.audit.record(tx, {
       type: 'user.deleted',
       actor: by,
       userId: user.id,
-      details: { ...details, ...ban },
+      details,
     });
     return ended;
   }
